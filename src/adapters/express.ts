@@ -1,0 +1,68 @@
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { isPromise } from '../gate/awaitable.js';
+import type { GateContext } from '../gate/context.js';
+import { OncegateError } from '../gate/errors.js';
+import type { Gate } from '../gate/gate.js';
+import type { Guard, Verdict } from '../gate/guard.js';
+import { IdempotencyGuard } from '../gate/idempotency.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
+import { ProtectGuard } from '../gate/protect.js';
+import { ExpressExchange } from './express/exchange.js';
+import { checkingOrder, noteMounted } from './express/mount-order.js';
+import { removeUploads } from './node/files.js';
+import { sendAnswer } from './node/headers.js';
+
+declare global {
+  namespace Express {
+    interface Request {
+      gate: GateContext;
+    }
+    interface Locals {
+      gate: GateContext;
+    }
+  }
+}
+
+interface ExpressOptions {
+  /** Replaces the built-in answer to a refused request. `next(refusal)` hands it to the error handler. */
+  onRefusal?: (refusal: OncegateError, req: Request, res: Response, next: NextFunction) => unknown;
+}
+
+export interface ProtectOptions extends ProtectPolicy<Request>, ExpressOptions {}
+export interface IdempotencyOptions extends IdempotencyPolicy<Request>, ExpressOptions {}
+
+function middleware(guard: Guard, { onRefusal }: ExpressOptions): RequestHandler {
+  function follow(verdict: Verdict, req: Request, res: Response, next: NextFunction): unknown {
+    if (verdict === undefined) return next();
+    removeUploads(req);
+    return verdict instanceof OncegateError ? onRefusal?.(verdict, req, res, next) : sendAnswer(res, verdict);
+  }
+
+  return function oncegate(req, res, next) {
+    const context = guard.open(new ExpressExchange(req, res), res.locals.gate);
+    req.gate = context;
+    res.locals.gate = context;
+    const verdict = guard.decide(context);
+    const result = isPromise(verdict)
+      ? verdict.then((settled) => follow(settled, req, res, next))
+      : follow(verdict, req, res, next);
+    // Express 4 does not look at a returned promise.
+    if (isPromise(result)) result.then(undefined, next);
+  };
+}
+
+/** Middleware that makes unsafe requests unforgeable and run once. Sets `req.gate` and `res.locals.gate`. */
+export function protect(gate: Gate, options: ProtectOptions = {}): RequestHandler {
+  if (typeof options?.identify !== 'function') return middleware(new ProtectGuard(gate, options), options);
+  const identify = checkingOrder(options.identify);
+  const guarded = middleware(new ProtectGuard(gate, { ...options, identify }), options);
+  return function oncegate(req, res, next) {
+    noteMounted(req);
+    guarded(req, res, next);
+  };
+}
+
+/** Middleware that runs a request once for each caller and `Idempotency-Key`. */
+export function idempotency(gate: Gate, options: IdempotencyOptions): RequestHandler {
+  return middleware(new IdempotencyGuard(gate, options), options);
+}

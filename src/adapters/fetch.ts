@@ -1,0 +1,61 @@
+import type { Awaitable } from '../gate/awaitable.js';
+import type { GateContext } from '../gate/context.js';
+import type { Gate } from '../gate/gate.js';
+import type { Guard } from '../gate/guard.js';
+import { IdempotencyGuard } from '../gate/idempotency.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
+import { ProtectGuard } from '../gate/protect.js';
+import { PROXY_RULES } from './forwarded.js';
+import { WebExchange } from './web/exchange.js';
+import { serve, type WebOptions } from './web/wrap.js';
+import { requireHandler } from './wrapping.js';
+
+/** Its last parameter is the gate context. `Rest` is what it takes of the runtime's arguments, such as Bun's `server`. */
+export type Handler<Rest extends unknown[] = []> = (
+  request: Request,
+  ...rest: [...Rest, gate: GateContext]
+) => Awaitable<Response>;
+
+type Wrapped<Rest extends unknown[]> = (request: Request, ...rest: Rest) => Promise<Response>;
+
+export interface ProtectOptions extends ProtectPolicy<Request>, WebOptions<Request> {}
+export interface IdempotencyOptions extends IdempotencyPolicy<Request>, WebOptions<Request> {}
+
+type AnyHandler = (...args: never) => Awaitable<Response>;
+
+function wrap(guard: Guard, handler: AnyHandler, options: WebOptions<Request>): Wrapped<unknown[]> {
+  requireHandler(handler);
+  // Runtimes pass different numbers of arguments, and `(request, gate)` must work on all of them.
+  const taken = handler.length < 2 ? undefined : { length: handler.length - 2 };
+  return (request, ...rest) =>
+    serve(guard, new WebExchange(request, request, options.trustProxy), options, (given, context) => {
+      const passed = taken ? Array.from(taken, (_, index) => rest[index]) : rest;
+      return Reflect.apply(handler, undefined, [given, ...passed, context]);
+    });
+}
+
+/** Wraps a Fetch handler so that unsafe requests are not forged and run once. */
+export function protect(gate: Gate, handler: Handler, options?: ProtectOptions): Wrapped<[]>;
+export function protect<Rest extends unknown[]>(
+  gate: Gate,
+  handler: Handler<Rest>,
+  options?: ProtectOptions,
+): Wrapped<Rest>;
+export function protect(gate: Gate, handler: AnyHandler, options: ProtectOptions = {}): Wrapped<unknown[]> {
+  return wrap(new ProtectGuard(gate, options, PROXY_RULES), handler, options);
+}
+
+/** Wraps a Fetch handler so that it runs once for each `Idempotency-Key`. */
+export function idempotency(gate: Gate, handler: Handler, options: IdempotencyOptions): Wrapped<[]>;
+export function idempotency<Rest extends unknown[]>(
+  gate: Gate,
+  handler: Handler<Rest>,
+  options: IdempotencyOptions,
+): Wrapped<Rest>;
+export function idempotency(
+  gate: Gate,
+  handler: AnyHandler,
+  options: IdempotencyOptions,
+): Wrapped<unknown[]> {
+  return wrap(new IdempotencyGuard(gate, options, PROXY_RULES), handler, options);
+}

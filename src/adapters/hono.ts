@@ -1,0 +1,104 @@
+import type { Context, MiddlewareHandler } from 'hono';
+import type { Awaitable } from '../gate/awaitable.js';
+import { type GateContext, markThrown } from '../gate/context.js';
+import { OncegateError } from '../gate/errors.js';
+import type { Body } from '../gate/exchange.js';
+import type { Gate } from '../gate/gate.js';
+import type { Guard } from '../gate/guard.js';
+import { IdempotencyGuard } from '../gate/idempotency.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
+import { ProtectGuard } from '../gate/protect.js';
+import { PROXY_RULES, type ProxyOption } from './forwarded.js';
+import { WebExchange } from './web/exchange.js';
+import { formDataBody } from './web/form-data.js';
+import { toResponse } from './web/headers.js';
+
+declare module 'hono' {
+  interface ContextVariableMap {
+    gate: GateContext;
+  }
+}
+
+interface HonoOptions extends ProxyOption {
+  /** Replaces the built-in answer to a refused request. What it throws goes to `app.onError`. */
+  onRefusal?: (refusal: OncegateError, c: Context) => Awaitable<Response>;
+}
+
+export interface ProtectOptions extends ProtectPolicy<Context>, HonoOptions {}
+export interface IdempotencyOptions extends IdempotencyPolicy<Context>, HonoOptions {}
+
+class HonoExchange extends WebExchange<Context> {
+  override body(): Body | Promise<Body> {
+    const { req } = this.native;
+    this.request = req.raw;
+    return req.raw.bodyUsed && Object.keys(req.bodyCache).length > 0 ? this.cachedBody() : super.body();
+  }
+
+  protected override replaceRequest(init: RequestInit): void {
+    super.replaceRequest(init);
+    this.native.req.raw = this.request;
+  }
+
+  /** Earlier middleware read the body, and Hono kept it in whichever form was asked for. */
+  private async cachedBody(): Promise<Body> {
+    const { req } = this.native;
+    const { arrayBuffer, formData } = req.bodyCache;
+    if (arrayBuffer) {
+      const bytes = new Uint8Array(await arrayBuffer);
+      return {
+        chunks: (async function* () {
+          yield bytes;
+        })(),
+        giveBack() {},
+      };
+    }
+    if (formData) return formDataBody(await formData);
+    const text = await req.text();
+    const type = this.header('content-type') ?? '';
+    if (/x-www-form-urlencoded/i.test(type)) return formDataBody(new URLSearchParams(text));
+    return { parsed: /json/i.test(type) ? await req.json().catch(() => text) : text };
+  }
+}
+
+function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): MiddlewareHandler {
+  return async function oncegate(c, next) {
+    const exchange = new HonoExchange(c, c.req.raw, trustProxy);
+    const context = guard.open(exchange, c.get('gate'));
+    c.set('gate', context);
+    let response: Response;
+    try {
+      const verdict = await guard.decide(context);
+      if (verdict instanceof OncegateError) {
+        c.res = await (onRefusal?.(verdict, c) as Awaitable<Response>);
+      } else if (verdict) {
+        replace(c, toResponse(verdict, c.res.headers));
+      } else {
+        await next();
+        if (c.error) markThrown(context);
+        if (!c.finalized) return void (await exchange.fail());
+      }
+      response = c.res;
+    } catch (error) {
+      await exchange.fail();
+      throw error;
+    }
+    const completed = await exchange.complete(response);
+    if (completed !== response) replace(c, completed);
+  };
+}
+
+/** Assigning alone would copy the old response's headers over the new one's. */
+function replace(c: Context, response: Response): void {
+  c.res = undefined;
+  c.res = response;
+}
+
+/** Middleware that makes unsafe requests unforgeable and run once. Sets `c.var.gate`. */
+export function protect(gate: Gate, options: ProtectOptions = {}): MiddlewareHandler {
+  return middleware(new ProtectGuard(gate, options, PROXY_RULES), options);
+}
+
+/** Middleware that runs a request once for each caller and `Idempotency-Key`. */
+export function idempotency(gate: Gate, options: IdempotencyOptions): MiddlewareHandler {
+  return middleware(new IdempotencyGuard(gate, options, PROXY_RULES), options);
+}

@@ -1,0 +1,87 @@
+import type { ServerResponse } from 'node:http';
+import type { Context, Middleware } from 'koa';
+import { type GateContext, markThrown } from '../gate/context.js';
+import { OncegateError } from '../gate/errors.js';
+import type { Answer } from '../gate/exchange.js';
+import type { Gate } from '../gate/gate.js';
+import type { Guard } from '../gate/guard.js';
+import { IdempotencyGuard } from '../gate/idempotency.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
+import { ProtectGuard } from '../gate/protect.js';
+import { NodeExchange, type Parsed } from './node/exchange.js';
+import { removeUploads } from './node/files.js';
+import { sendAnswer } from './node/headers.js';
+
+declare module 'koa' {
+  interface ExtendableContext {
+    gate: GateContext;
+  }
+}
+
+interface KoaOptions {
+  /** Replaces the built-in answer to a refused request. It may throw the refusal. */
+  onRefusal?: (refusal: OncegateError, ctx: Context) => unknown;
+}
+
+export interface ProtectOptions extends ProtectPolicy<Context>, KoaOptions {}
+export interface IdempotencyOptions extends IdempotencyPolicy<Context>, KoaOptions {}
+
+class KoaExchange extends NodeExchange<Context> {
+  override host(): string {
+    return this.native.host;
+  }
+
+  override isHttps(): boolean {
+    return this.native.secure;
+  }
+
+  protected override parsed(): Parsed {
+    return this.native.request as Parsed;
+  }
+}
+
+/**
+ * Sends `answer` when Koa responds. Earlier middleware can still set cookies on its way out, but
+ * cannot compress or wrap the body: a replayed one has been through that already.
+ */
+function respondWith(ctx: Context, answer: Answer): void {
+  const { res } = ctx;
+  const { write, end } = res;
+  ctx.status = answer.status;
+  res.write = (): boolean => true;
+  res.end = (): ServerResponse => {
+    Object.assign(res, { write, end });
+    for (const name of ['content-type', 'content-encoding', 'content-length']) res.removeHeader(name);
+    res.statusMessage = '';
+    sendAnswer(res, answer);
+    return res;
+  };
+}
+
+function middleware(guard: Guard, { onRefusal }: KoaOptions): Middleware {
+  return async function oncegate(ctx, next) {
+    const context = guard.open(new KoaExchange(ctx, ctx.req, ctx.res, ctx.method, ctx.originalUrl), ctx.gate);
+    ctx.gate = context;
+    const verdict = await guard.decide(context);
+    if (verdict) {
+      removeUploads(ctx.request);
+      return verdict instanceof OncegateError ? onRefusal?.(verdict, ctx) : respondWith(ctx, verdict);
+    }
+    try {
+      await next();
+    } catch (error) {
+      markThrown(context);
+      throw error;
+    }
+  };
+}
+
+/** Middleware that makes unsafe requests unforgeable and run once. Sets `ctx.gate`. */
+export function protect(gate: Gate, options: ProtectOptions = {}): Middleware {
+  return middleware(new ProtectGuard(gate, options), options);
+}
+
+/** Middleware that runs a request once for each caller and `Idempotency-Key`. */
+export function idempotency(gate: Gate, options: IdempotencyOptions): Middleware {
+  return middleware(new IdempotencyGuard(gate, options), options);
+}

@@ -1,0 +1,47 @@
+import { parseSetCookie, stringifySetCookie } from 'cookie';
+import { cookies } from 'next/headers.js';
+
+// What Next.js code does besides returning: it sets cookies through `cookies()`, and throws to navigate.
+
+function serialize(cookie: { name: string; value: string; expires?: Date | number }): string {
+  return stringifySetCookie({
+    ...cookie,
+    expires: cookie.expires === undefined ? undefined : new Date(cookie.expires),
+  });
+}
+
+/** Gives a function that lists, as `Set-Cookie` values, the cookies that were set since. */
+export async function watchCookies(): Promise<() => string[]> {
+  const jar = await cookies();
+  const known = new Set(jar.getAll().map((cookie) => JSON.stringify(cookie)));
+  return () =>
+    jar
+      .getAll()
+      .filter((cookie) => !known.has(JSON.stringify(cookie)))
+      .map(serialize);
+}
+
+export async function setCookies(values: readonly string[]): Promise<void> {
+  const jar = await cookies();
+  for (const cookie of values.map((value) => parseSetCookie(value)))
+    jar.set({ ...cookie, value: cookie.value ?? '' });
+}
+
+export interface Navigation {
+  readonly digest: string;
+  readonly status: number;
+  readonly location: string | undefined;
+}
+
+/** Recognises what `redirect`, `notFound`, `forbidden` and `unauthorized` throw. */
+export function navigationOf(error: unknown): Navigation | undefined {
+  const digest = (error as { digest?: unknown } | undefined)?.digest;
+  if (typeof digest !== 'string') return undefined;
+  const [, location, status] =
+    /^NEXT_(?:REDIRECT;\w+;(.*)|HTTP_ERROR_FALLBACK);(\d{3});?$/s.exec(digest) ?? [];
+  return status ? { digest, status: Number(status), location } : undefined;
+}
+
+export function navigationError(digest: string): Error {
+  return Object.assign(new Error(digest.split(';', 1)[0]), { digest });
+}

@@ -1,0 +1,48 @@
+import type { Body, Exchange, OutgoingHeaders, Recorder } from '../../gate/exchange.js';
+import type { Identity } from '../../gate/policy.js';
+import { forwarded } from '../forwarded.js';
+
+/** A render or a Server Action, where Next.js shows the request's headers and nothing else. */
+export class HeadersExchange implements Exchange<Identity> {
+  readonly listeners: Array<(headers: OutgoingHeaders) => void> = [];
+  recorder: Recorder | undefined = undefined;
+
+  constructor(
+    private readonly headers: Pick<Headers, 'get'>,
+    readonly method: 'GET' | 'POST',
+    readonly url: string,
+    private readonly content: Body,
+    /** There is no request object to identify, so this is the identity itself. */
+    readonly native: Identity = undefined,
+  ) {}
+
+  header(name: string): string | undefined {
+    return this.headers.get(name) ?? undefined;
+  }
+
+  // Next.js trusts the forwarded headers, and sets them itself when no proxy has.
+  host(): string | undefined {
+    return forwarded(this, 'host') ?? this.header('host');
+  }
+
+  isHttps(): boolean {
+    return forwarded(this, 'proto') === 'https';
+  }
+
+  body(): Body {
+    return this.content;
+  }
+
+  isAbandoned(): boolean {
+    return false;
+  }
+
+  /** A render cannot set headers. */
+  beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean {
+    return this.method === 'POST' && this.listeners.push(listener) > 0;
+  }
+
+  capture(recorder: Recorder): void {
+    this.recorder = recorder;
+  }
+}

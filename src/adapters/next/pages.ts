@@ -1,0 +1,49 @@
+import { headers } from 'next/headers.js';
+import { type NextRequest, NextResponse } from 'next/server.js';
+import type { Awaitable } from '../../gate/awaitable.js';
+import { type GateContext, visitOf } from '../../gate/context.js';
+import { CookieJar } from '../../gate/cookie.js';
+import { coreOf } from '../../gate/core.js';
+import { misuse } from '../../gate/errors.js';
+import { NO_BODY } from '../../gate/exchange.js';
+import type { Gate } from '../../gate/gate.js';
+import { DAY } from '../../gate/limits.js';
+import type { Identity } from '../../gate/policy.js';
+import { ProtectGuard } from '../../gate/protect.js';
+import { HeadersExchange } from './exchange.js';
+
+/** For `proxy.ts`. Sets the gate's cookie, which a page cannot do while it renders. */
+export function gateProxy(gate: Gate): (request: NextRequest) => NextResponse {
+  const core = coreOf(gate, 'gateProxy');
+  return (request) => {
+    if (request.method !== 'GET') return NextResponse.next();
+    const sent = request.headers.get('cookie') ?? '';
+    const isHttps = new HeadersExchange(request.headers, 'GET', '/', NO_BODY).isHttps();
+    const now = Date.now();
+    // A day to spare, so that the render which follows never finds the cookie too short-lived.
+    const { setCookies } = new CookieJar(core.cookie, sent, isHttps).lasting(now + core.ttl + DAY, now);
+    const forwardedHeaders = new Headers(request.headers);
+    forwardedHeaders.set('cookie', [...setCookies.map((cookie) => cookie.split(';', 1)[0]), sent].join('; '));
+    const response = NextResponse.next({ request: { headers: forwardedHeaders } });
+    for (const cookie of setCookies) response.headers.append('set-cookie', cookie);
+    // Next.js would send "no-store", and Back would then fetch a new token.
+    response.headers.set('cache-control', 'private, no-cache');
+    return response;
+  };
+}
+
+/** Issues tokens while a Server Component renders. Needs `gateProxy` on the page's path. */
+export async function pageGate(
+  gate: Gate,
+  { identify }: { identify?: () => Awaitable<Identity> } = {},
+): Promise<Pick<GateContext, 'token' | 'field' | 'meta' | 'link'>> {
+  const exchange = new HeadersExchange(await headers(), 'GET', '/', NO_BODY);
+  const identity = await identify?.();
+  const context = new ProtectGuard(gate, { identify: () => identity }).open(exchange, undefined);
+  if (visitOf(context)?.jar().all().length === 0) {
+    throw misuse(
+      'this page has no cookie. In proxy.ts, export const proxy = gateProxy(gate), and match the page.',
+    );
+  }
+  return context;
+}

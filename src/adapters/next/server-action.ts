@@ -1,0 +1,118 @@
+import { headers } from 'next/headers.js';
+import type { Awaitable } from '../../gate/awaitable.js';
+import { type GateContext, markThrown } from '../../gate/context.js';
+import { digest } from '../../gate/crypto.js';
+import { OncegateError } from '../../gate/errors.js';
+import type { Answer, HeaderList, ParsedBody } from '../../gate/exchange.js';
+import type { Gate } from '../../gate/gate.js';
+import type { Identity, ProtectPolicy } from '../../gate/policy.js';
+import { ProtectGuard } from '../../gate/protect.js';
+import { BOOLEAN, matching } from '../../gate/validate.js';
+import { COMMIT_FAILED, decodeResult, encodeError, encodeValue } from '../../gate/work.js';
+import { formDataBody } from '../web/form-data.js';
+import { requireHandler } from '../wrapping.js';
+import { navigationError, navigationOf, setCookies, watchCookies } from './effects.js';
+import { HeadersExchange } from './exchange.js';
+
+export interface ActionOptions<Refused>
+  extends Pick<ProtectPolicy<never>, 'mode' | 'wait' | 'transaction' | 'rerunAfterCrash' | 'reportOnly'> {
+  /** The login session's id, if any. Give `pageGate` the same function. */
+  identify?: () => Awaitable<Identity>;
+  /** Gives the action's result for a refused call. Without it the refusal is thrown. */
+  onRefusal?: (refusal: OncegateError) => Awaitable<Refused>;
+  /** For `useActionState`: the argument before the form is the previous state, which a duplicate may differ in. */
+  stateful?: boolean;
+  /** What `token({ action })` calls this action, such as `/checkout`. */
+  name?: `/${string}`;
+}
+
+const RULES = { stateful: BOOLEAN, name: matching(/^\/[\w./-]*$/, "a path such as '/checkout'") };
+/** The stored form of a redirect or the like. */
+const NAVIGATION = '1n';
+
+/** The last argument holds the token. React's own fields differ with and without script. */
+function bodyOf(args: readonly unknown[], stateful: boolean | undefined): ParsedBody {
+  const last = args.at(-1);
+  const body =
+    last instanceof FormData
+      ? formDataBody([...last].filter(([name]) => !name.startsWith('$ACTION_')))
+      : { parsed: last };
+  return { ...body, parsed: { ...(body.parsed as object), $ACTION_: args.slice(0, stateful ? -2 : -1) } };
+}
+
+async function replay({ headers: stored, body }: Answer): Promise<{ value: unknown } | undefined> {
+  const outcome = body.toString();
+  await setCookies(stored.filter(([name]) => name === 'set-cookie').map(([, value]) => value));
+  if (outcome.startsWith(NAVIGATION)) throw navigationError(outcome.slice(NAVIGATION.length));
+  const result = decodeResult(outcome);
+  if (result && 'error' in result) throw result.error;
+  return result;
+}
+
+async function perform<Result>(
+  exchange: HeadersExchange,
+  context: GateContext,
+  run: () => Awaitable<Result>,
+): Promise<Result> {
+  const newCookies = await watchCookies();
+  const finish = async (status: number, encode: (limit: number) => string): Promise<void> => {
+    const own: string[] = [];
+    const append = (_: string, cookie: string): unknown => own.push(cookie);
+    for (const listener of exchange.listeners) listener({ status, get: () => undefined, set() {}, append });
+    await setCookies(own);
+    const { recorder } = exchange;
+    const cookieHeaders: HeaderList = newCookies().map((cookie) => ['set-cookie', cookie]);
+    if (await recorder?.finish(status, { status, headers: cookieHeaders, body: encode(recorder.limit) })) {
+      throw new OncegateError('store_unavailable', COMMIT_FAILED);
+    }
+  };
+  let value: Result;
+  try {
+    value = await run();
+  } catch (error) {
+    const navigation = navigationOf(error);
+    if (!navigation?.location) markThrown(context);
+    await finish(navigation?.status ?? 500, () =>
+      navigation ? NAVIGATION + navigation.digest : encodeError(error),
+    );
+    throw error;
+  }
+  await finish(200, (limit) => encodeValue(value, limit));
+  return value;
+}
+
+/**
+ * Wraps a Server Action so that it runs once for each token. A duplicate gets the same value,
+ * redirect or error. The gate context comes first, since the client decides how many arguments follow.
+ */
+export function protectAction<Args extends unknown[], Result, Refused = never>(
+  gate: Gate,
+  action: (gate: GateContext, ...args: Args) => Awaitable<Result>,
+  options: ActionOptions<Refused> = {},
+): (...args: Args) => Promise<Result | Refused> {
+  requireHandler(action);
+  const { identify, onRefusal, stateful, name = `/${digest(String(action))}` } = options;
+  const refuse = (refusal: OncegateError): Awaitable<Refused> =>
+    onRefusal ? onRefusal(refusal) : Promise.reject(refusal);
+  const guard = new ProtectGuard(
+    gate,
+    { ...options, identify: (identity: Identity) => identity, onRefusal: refuse },
+    RULES,
+  );
+
+  return async (...args) => {
+    const exchange = new HeadersExchange(
+      await headers(),
+      'POST',
+      name,
+      bodyOf(args, stateful),
+      await identify?.(),
+    );
+    const context = guard.open(exchange, undefined);
+    const verdict = await guard.decide(context);
+    if (verdict === undefined) return perform(exchange, context, () => action(context, ...args));
+    if (verdict instanceof OncegateError) return refuse(verdict);
+    const replayed = await replay(verdict);
+    return replayed ? (replayed.value as Result) : refuse(new OncegateError('duplicate'));
+  };
+}

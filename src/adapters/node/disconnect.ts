@@ -1,0 +1,69 @@
+import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+
+/** The capture's side of a lost connection. */
+export interface Interrupted {
+  readonly res: ServerResponse;
+  readonly patience: number;
+  /** The handler has ended its response, or the response was given up. */
+  readonly over: boolean;
+  /** The handler has started to write. */
+  readonly begun: boolean;
+  /** The response will never be whole. */
+  breakOff(): void;
+}
+
+interface Internals {
+  socket: Socket | null;
+  destroyed: boolean;
+  _closed: boolean;
+}
+
+/**
+ * A double click cancels the first request, and Node then stops every pipe and file on its way to
+ * that response. This keeps the response open, without a socket, until the handler has written it all.
+ */
+export class Disconnect {
+  private readonly socket: Socket | null;
+  private timer: ReturnType<typeof setTimeout> | undefined;
+
+  /** `emitClose` is given when the close event was kept from the response's writers. */
+  constructor(
+    private readonly capture: Interrupted,
+    private readonly emitClose: (() => void) | undefined,
+  ) {
+    const { res } = capture;
+    this.socket = res.socket;
+    if (res.req.httpVersionMajor === 1) this.pretend({ socket: null, destroyed: false, _closed: false });
+    res.destroy = (): ServerResponse => {
+      capture.breakOff();
+      return res;
+    };
+    if (!capture.begun) return;
+    this.onWrite();
+    res.emit('drain');
+  }
+
+  /** With no client to close it, a stream that stalled or never ends needs a deadline. */
+  onWrite(): void {
+    this.timer ??= setTimeout(() => this.capture.breakOff(), this.capture.patience).unref();
+  }
+
+  end(): void {
+    clearTimeout(this.timer);
+    if (this.capture.res.req.httpVersionMajor === 1) {
+      this.pretend({ socket: this.socket, destroyed: true, _closed: true });
+    }
+    this.emitClose?.();
+  }
+
+  private pretend(state: Internals): void {
+    Object.assign(this.capture.res, state);
+  }
+}
+
+/** False if the server closed the connection itself, as frameworks do after an error in mid-response. */
+export function clientLeft(res: ServerResponse): boolean {
+  const { socket } = res.req;
+  return res.req.httpVersionMajor === 1 && !res.errored && Boolean(socket?.readableEnded || socket?.errored);
+}

@@ -1,0 +1,105 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { TLSSocket } from 'node:tls';
+import onHeaders from 'on-headers';
+import { misuse } from '../../gate/errors.js';
+import {
+  type Body,
+  type Exchange,
+  NO_BODY,
+  type OutgoingHeaders,
+  type Recorder,
+} from '../../gate/exchange.js';
+import { forwarded } from '../forwarded.js';
+import { BodyLoan, hasBody, isUnread } from './body.js';
+import { captureResponse } from './capture.js';
+import { parsedFiles, type WithUploads } from './files.js';
+import { outgoingHeaders } from './headers.js';
+
+/** Where body parsers leave their results. */
+export interface Parsed extends WithUploads {
+  body?: unknown;
+}
+
+/** A request and response of `node:http`. Frameworks built on it override what they know better. */
+export class NodeExchange<Native> implements Exchange<Native> {
+  private loan: BodyLoan | undefined = undefined;
+  private capturing = false;
+
+  constructor(
+    readonly native: Native,
+    readonly req: IncomingMessage,
+    readonly res: ServerResponse,
+    readonly method: string,
+    readonly url: string,
+  ) {}
+
+  header(name: string): string | undefined {
+    return this.req.headers[name] as string | undefined;
+  }
+
+  host(): string | undefined {
+    return (
+      (this.trustsProxy() ? forwarded(this, 'host') : undefined) ??
+      this.header('host') ??
+      this.header(':authority')
+    );
+  }
+
+  isHttps(): boolean {
+    const protocol = this.trustsProxy() ? forwarded(this, 'proto') : undefined;
+    return protocol ? protocol === 'https' : (this.req.socket as TLSSocket).encrypted === true;
+  }
+
+  body(): Body | Promise<Body> {
+    const { req } = this;
+    if (!hasBody(req)) return NO_BODY;
+    if (isUnread(req)) return this.lend();
+    const parsed = this.parsed();
+    if (parsed.body === undefined) {
+      throw misuse(
+        'something read the request body and left no "body" to compare. Mount the gate before it.',
+      );
+    }
+    const hasFiles = parsed.file !== undefined || parsed.files !== undefined;
+    return hasFiles ? { parsed: parsed.body, files: parsedFiles(parsed) } : { parsed: parsed.body };
+  }
+
+  isAbandoned(): boolean {
+    return this.loan !== undefined && !this.req.readableEnded && this.req.socket?.readable === false;
+  }
+
+  beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean {
+    const { res } = this;
+    if (res.headersSent) return false;
+    onHeaders(res, () => listener(outgoingHeaders(res)));
+    return true;
+  }
+
+  capture(recorder: Recorder): void {
+    // Something else, such as a timeout, has answered already, and no end is left to wait for.
+    if (this.res.writableEnded) {
+      recorder.finish(500);
+      return;
+    }
+    this.capturing = true;
+    captureResponse(this.res, recorder, () => {
+      this.capturing = false;
+      this.loan?.end();
+    });
+  }
+
+  protected parsed(): Parsed {
+    return this.req as Parsed;
+  }
+
+  protected trustsProxy(): boolean {
+    return false;
+  }
+
+  private lend(): BodyLoan {
+    const loan = new BodyLoan(this.req);
+    this.loan = loan;
+    this.res.once('close', () => this.capturing || loan.end());
+    return loan;
+  }
+}

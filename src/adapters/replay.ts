@@ -1,0 +1,19 @@
+import type { Answer, HeaderList } from '../gate/exchange.js';
+
+/** Headers that are about this very request, so that its own value outranks the replayed one. */
+const OWN = /^(access-control-|(x-)?ratelimit|x-request-id$|x-correlation-id$|connection$|set-cookie$)/;
+
+/**
+ * The headers to send, given those that earlier middleware has set. A refusal adds to them. A replay
+ * takes their place, so that a CSP nonce, say, still matches its page.
+ */
+export function mergeHeaders(present: HeaderList, { headers }: Answer): HeaderList {
+  const has = (list: HeaderList, name: string): boolean => list.some(([other]) => other === name);
+  const isReplay = has(headers, 'idempotent-replayed');
+  const kept = present.filter(([name]) => OWN.test(name) || !(isReplay || has(headers, name)));
+  return [...kept, ...headers.filter(([name]) => name === 'set-cookie' || !has(kept, name))];
+}
+
+export function hasNoBody(status: number): boolean {
+  return status === 204 || status === 205 || status === 304;
+}

@@ -1,0 +1,13 @@
+import type { ParsedBody, ParsedFile } from '../../gate/exchange.js';
+import { addField } from '../../gate/payload/payload.js';
+import type { Fields } from '../../gate/url.js';
+
+export function formDataBody(entries: Iterable<[string, FormDataEntryValue]>): ParsedBody {
+  const parsed: Fields = Object.create(null);
+  const files: ParsedFile[] = [];
+  for (const [field, value] of entries) {
+    if (typeof value === 'string') addField(parsed, field, value);
+    else files.push({ field, name: value.name, type: value.type, content: () => value.stream() });
+  }
+  return { parsed, files };
+}

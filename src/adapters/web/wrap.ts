@@ -1,0 +1,37 @@
+import type { Awaitable } from '../../gate/awaitable.js';
+import type { GateContext } from '../../gate/context.js';
+import { OncegateError } from '../../gate/errors.js';
+import type { Guard } from '../../gate/guard.js';
+import type { ProxyOption } from '../forwarded.js';
+import { contextOf, setContext } from '../wrapping.js';
+import type { WebExchange } from './exchange.js';
+import { toResponse } from './headers.js';
+
+export interface WebOptions<Incoming> extends ProxyOption {
+  /** Replaces the built-in answer to a refused request. */
+  onRefusal?: (refusal: OncegateError, request: Incoming) => Awaitable<Response>;
+}
+
+/** Takes one request through a guard to a handler that returns a `Response`. */
+export async function serve<Incoming extends Request>(
+  guard: Guard,
+  exchange: WebExchange<Incoming>,
+  { onRefusal }: WebOptions<Incoming>,
+  handle: (request: Incoming, context: GateContext) => Awaitable<Response>,
+): Promise<Response> {
+  let response: Response;
+  try {
+    const context = guard.open(exchange, contextOf(exchange.native));
+    const verdict = await guard.decide(context);
+    const request = exchange.request as Incoming;
+    setContext(request, context);
+    if (verdict === undefined) response = await handle(request, context);
+    else if (verdict instanceof OncegateError)
+      response = await (onRefusal?.(verdict, request) as Awaitable<Response>);
+    else response = toResponse(verdict);
+  } catch (error) {
+    await exchange.fail();
+    throw error;
+  }
+  return exchange.complete(response);
+}

@@ -1,0 +1,27 @@
+import type { GateContext } from '../gate/context.js';
+import { misuse } from '../gate/errors.js';
+import type { Answer } from '../gate/exchange.js';
+
+// For adapters that wrap a handler, where a request has no place of its own for the gate context.
+
+const contexts = new WeakMap<object, GateContext>();
+
+export function contextOf(request: object): GateContext | undefined {
+  return contexts.get(request);
+}
+
+export function setContext(request: object, context: GateContext): void {
+  contexts.set(request, context);
+}
+
+export function requireHandler(handler: unknown): void {
+  if (typeof handler !== 'function')
+    throw misuse('this adapter takes (gate, handler, options), and the handler is missing.');
+}
+
+/** What a handler that threw has answered. */
+export const SERVER_ERROR: Answer = {
+  status: 500,
+  headers: [['content-type', 'text/plain; charset=utf-8']],
+  body: 'Internal Server Error',
+};

@@ -1,0 +1,153 @@
+import { randomBytes } from 'node:crypto';
+import { type Messages, Translations } from '../messages/translations.js';
+import type { Claim, Store } from '../stores/contract.js';
+import { memoryStore } from '../stores/memory.js';
+import { Claims } from './claims.js';
+import type { CookieOptions } from './cookie.js';
+import { Keyring, randomText } from './crypto.js';
+import { misuse } from './errors.js';
+import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE } from './limits.js';
+import { isOrigin } from './origin.js';
+import {
+  BOOLEAN,
+  BYTES,
+  listOf,
+  matching,
+  OBJECT,
+  oneOf,
+  type Rule,
+  TEXT,
+  TIMER,
+  TTL,
+  validate,
+} from './validate.js';
+
+export interface GateOptions {
+  /** At least 32 characters. Of a list, the first signs and all verify. Optional with the memory store only. */
+  secret?: string | readonly string[] | undefined;
+  /** Default: `memoryStore()`. */
+  store?: Store | undefined;
+  /** How long a token works, and how long a key is remembered. Default 24 hours. */
+  ttl?: number;
+  /** How long after a crash the outcome is declared unknown. Default 30 seconds. */
+  lease?: number;
+  /** Other origins that may post here, such as `https://app.example.com`. */
+  trustedOrigins?: readonly string[];
+  cookie?: CookieOptions;
+  /** The token's field name. Default `_csrf`. */
+  field?: string;
+  /** Texts by key, or bundles of them by locale. */
+  messages?: Messages;
+  /** More fields that a refusal page must not show, besides those that look like passwords and cards. */
+  sensitiveFields?: readonly string[];
+  /** The largest body that the gate reads itself, in bytes. Default 1 GiB. */
+  maxBodySize?: number;
+  /** The largest response body that is stored for replay, in bytes. Default 1 MiB. */
+  maxResponseSize?: number;
+}
+
+const isSecret = (value: unknown): boolean => typeof value === 'string' && value.length >= 32;
+const STORE_METHODS = ['claim', 'read', 'renew', 'record', 'release'] as const;
+
+const RULES: Record<keyof GateOptions, Rule> = {
+  secret: [
+    (value) => (Array.isArray(value) ? value.length > 0 && value.every(isSecret) : isSecret(value)),
+    'a random string of at least 32 characters, or a list of them. Make one with: openssl rand -base64 32',
+  ],
+  store: [
+    (value) => STORE_METHODS.every((name) => typeof (value as Store | null)?.[name] === 'function'),
+    'a store, such as memoryStore() or redisStore(client)',
+  ],
+  ttl: TTL,
+  lease: TIMER,
+  trustedOrigins: listOf([isOrigin, "an origin such as 'https://app.example.com', with no path or wildcard"]),
+  cookie: OBJECT,
+  field: matching(/^[\w.-]{1,64}$/, 'a name of letters, digits, "_", "." and "-"'),
+  messages: OBJECT,
+  sensitiveFields: listOf(TEXT),
+  maxBodySize: BYTES,
+  maxResponseSize: BYTES,
+};
+
+const COOKIE_RULES: Record<keyof CookieOptions, Rule> = {
+  name: matching(
+    /^(?!__(host|secure)-)[\w-]{1,64}$/i,
+    'letters, digits, "_" and "-"; the prefix is added for you',
+  ),
+  secure: BOOLEAN,
+  sameSite: oneOf('lax', 'strict', 'none'),
+  domain: matching(
+    /^\.?[a-z\d]([a-z\d-]*[a-z\d])?(\.[a-z\d]([a-z\d-]*[a-z\d])?)*$/i,
+    "a domain such as 'example.com'",
+  ),
+};
+
+/** A gate's settings and the state that its guards share. */
+export class Core {
+  readonly store: Store;
+  readonly keys: Keyring;
+  readonly claims: Claims;
+  readonly translations: Translations;
+  readonly ttl: number;
+  readonly lease: number;
+  readonly trustedOrigins: ReadonlySet<string>;
+  readonly cookie: CookieOptions;
+  readonly field: string;
+  readonly sensitiveFields: ReadonlySet<string>;
+  readonly maxBodySize: number;
+  readonly maxResponseSize: number;
+
+  constructor(options: GateOptions) {
+    validate('createGate', options, RULES);
+    this.cookie = { ...options.cookie };
+    validate('createGate({ cookie })', this.cookie, COOKIE_RULES);
+    if (this.cookie.sameSite === 'none' && !this.cookie.secure) {
+      throw misuse('browsers drop a cookie with sameSite: "none" unless it also has secure: true.');
+    }
+    this.store = options.store ?? memoryStore();
+    if (options.secret === undefined && this.store.instance === undefined) {
+      throw misuse(
+        `createGate needs "secret" with a shared store, the same in every process: ${RULES.secret[1]}`,
+      );
+    }
+    this.keys = new Keyring([options.secret ?? randomBytes(32).toString('base64')].flat());
+    this.ttl = options.ttl ?? DAY;
+    this.lease = options.lease ?? 30_000;
+    this.claims = new Claims(this.store, this.lease);
+    this.translations = new Translations(options.messages);
+    this.trustedOrigins = new Set(options.trustedOrigins);
+    this.field = options.field ?? '_csrf';
+    this.sensitiveFields = new Set(options.sensitiveFields);
+    this.maxBodySize = options.maxBodySize ?? DEFAULT_MAX_BODY;
+    this.maxResponseSize = options.maxResponseSize ?? DEFAULT_MAX_RESPONSE;
+  }
+
+  now(): number {
+    return this.store.now ? this.store.now() : Date.now();
+  }
+
+  newClaim(
+    kind: Claim['kind'],
+    id: string,
+    fingerprint: string,
+    issuedAt: number | undefined,
+    expiresAt: number,
+    takeOver: boolean,
+  ): Claim {
+    return { id, kind, owner: randomText(16), fingerprint, issuedAt, expiresAt, lease: this.lease, takeOver };
+  }
+
+  requireTransactions(caller: string): void {
+    if (!this.store.begin)
+      throw misuse(`${caller} with transaction: true needs postgresStore as the gate's store.`);
+  }
+}
+
+// Registered, because bundlers such as Next.js' load this module more than once in a process.
+export const CORE = Symbol.for('oncegate.core');
+
+export function coreOf(gate: unknown, caller: string): Core {
+  const core = (gate as { [CORE]?: Core } | undefined)?.[CORE];
+  if (!core) throw misuse(`${caller} takes the result of createGate() as its first argument.`);
+  return core;
+}

@@ -1,0 +1,95 @@
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  createSecretKey,
+  hash,
+  hkdfSync,
+  type KeyObject,
+  randomBytes,
+} from 'node:crypto';
+
+const MAC_LENGTH = 32;
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+
+let pool = '';
+let used = 0;
+
+/** Random characters of the base64url alphabet, six bits each. Drawn in batches, which is far cheaper. */
+export function randomText(length: number): string {
+  if (used + length > pool.length) {
+    pool = randomBytes(3072).toString('base64url');
+    used = 0;
+  }
+  used += length;
+  return pool.slice(used - length, used);
+}
+
+/** 132 bits of SHA-256. */
+export function digest(text: string): string {
+  // Encoding would turn every lone surrogate into the same character.
+  const exact = text.isWellFormed() ? text : `\0${JSON.stringify(text)}`;
+  return hash('sha256', exact, 'base64url').slice(0, 22);
+}
+
+function equalInConstantTime(a: string, b: string): boolean {
+  let difference = a.length ^ b.length;
+  for (let i = 0; i < a.length; i++) difference |= a.charCodeAt(i) ^ b.charCodeAt(i);
+  return difference === 0;
+}
+
+function deriveKey(secret: string, purpose: string): KeyObject {
+  return createSecretKey(Buffer.from(hkdfSync('sha256', secret, 'oncegate', purpose, 32)));
+}
+
+function mac(key: KeyObject, message: string): string {
+  return createHmac('sha256', key).update(message).digest('base64url').slice(0, MAC_LENGTH);
+}
+
+/** The keys derived from the gate's secrets. The first signs and seals; all verify and open. */
+export class Keyring {
+  private readonly signing: KeyObject[];
+  private readonly sealing: KeyObject[];
+
+  constructor(secrets: readonly string[]) {
+    this.signing = secrets.map((secret) => deriveKey(secret, 'sign'));
+    this.sealing = secrets.map((secret) => deriveKey(secret, 'seal'));
+  }
+
+  sign(message: string): string {
+    return mac(this.signing[0] as KeyObject, message);
+  }
+
+  // Compared as text, not as decoded bytes, so that a signature has one spelling.
+  verify(message: string, signature: string): boolean {
+    for (const key of this.signing) if (equalInConstantTime(mac(key, message), signature)) return true;
+    return false;
+  }
+
+  /** Encrypts `text` so that it opens only for the same `purpose`. */
+  seal(text: string, purpose: string): string {
+    const iv = randomBytes(IV_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', this.sealing[0] as KeyObject, iv);
+    cipher.setAAD(Buffer.from(purpose));
+    const encrypted = Buffer.concat([cipher.update(text), cipher.final()]);
+    return Buffer.concat([iv, cipher.getAuthTag(), encrypted]).toString('base64url');
+  }
+
+  open(sealed: string, purpose: string): string | undefined {
+    const bytes = Buffer.from(sealed, 'base64url');
+    for (const key of this.sealing) {
+      try {
+        const iv = bytes.subarray(0, IV_BYTES);
+        const decipher = createDecipheriv('aes-256-gcm', key, iv, { authTagLength: TAG_BYTES });
+        decipher.setAAD(Buffer.from(purpose));
+        decipher.setAuthTag(bytes.subarray(IV_BYTES, IV_BYTES + TAG_BYTES));
+        const text = decipher.update(bytes.subarray(IV_BYTES + TAG_BYTES));
+        return Buffer.concat([text, decipher.final()]).toString();
+      } catch {
+        // Sealed with another key, or damaged.
+      }
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,51 @@
+import { SCRIPT } from '../browser/script-text.js';
+import { digest } from './crypto.js';
+import type { Refusal } from './errors.js';
+import type { Answer, HeaderList } from './exchange.js';
+import { checkOrigin } from './origin.js';
+import { pathOf, queryOf } from './url.js';
+import type { Visit } from './visit.js';
+
+const SCRIPT_TAG = `"${digest(SCRIPT)}"`;
+
+/** Serves the page script, and tokens for pages that were cached or are static. */
+export class Endpoints {
+  readonly paths: readonly [script: string, token: string];
+
+  constructor(private readonly prefix: string) {
+    this.paths = [`${prefix}/browser.js`, `${prefix}/token`];
+  }
+
+  has(url: string): boolean {
+    return url.startsWith(this.prefix) && this.paths.includes(pathOf(url));
+  }
+
+  answer(visit: Visit): Answer | Refusal {
+    return pathOf(visit.exchange.url) === this.paths[0] ? script(visit) : token(visit);
+  }
+}
+
+function script({ exchange }: Visit): Answer {
+  const headers: HeaderList = [
+    ['content-type', 'text/javascript; charset=utf-8'],
+    ['cache-control', 'public, max-age=3600'],
+    ['etag', SCRIPT_TAG],
+  ];
+  const unchanged = exchange.header('if-none-match')?.includes(SCRIPT_TAG);
+  return { status: unchanged ? 304 : 200, headers, body: unchanged ? '' : SCRIPT };
+}
+
+function token(visit: Visit): Answer | Refusal {
+  const { core, exchange } = visit;
+  // A lax CORS setting must not hand tokens to other sites.
+  const refusal = checkOrigin(exchange, core.trustedOrigins);
+  if (refusal) return refusal;
+  const issued = visit.issue(queryOf(exchange.url)?.reusable !== undefined, 'n', '', core.ttl);
+  const headers: HeaderList = [
+    ['content-type', 'application/json'],
+    ['cache-control', 'no-store'],
+    ['x-content-type-options', 'nosniff'],
+    ['x-csrf-token', issued],
+  ];
+  return { status: 200, headers, body: JSON.stringify({ token: issued, field: core.field }) };
+}

@@ -1,0 +1,18 @@
+const MIB = 1024 * 1024;
+export const DAY = 24 * 60 * 60 * 1000;
+
+export const MAX_TOKEN_LENGTH = 256;
+export const MAX_KEY_LENGTH = 255;
+/** Browsers keep a cookie for 400 days at most, and the cookie must outlive the token. */
+export const MAX_TTL = 365 * DAY;
+export const MAX_DEPTH = 64;
+export const MAX_WAITERS = 1000;
+export const MAX_PARTS = 10_000;
+/** How far into a body the token is looked for, and how much of a body is held in memory. */
+export const LOOK_AHEAD = 4 * MIB;
+export const DEFAULT_MAX_BODY = 1024 * MIB;
+export const DEFAULT_MAX_RESPONSE = MIB;
+/** How long after the first answer its `Set-Cookie` headers are replayed. */
+export const COOKIE_REPLAY_WINDOW = 10_000;
+/** How long a store may take to answer. */
+export const STORE_TIMEOUT = 1500;

@@ -1,0 +1,91 @@
+import type { Transform } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { createBrotliDecompress, createUnzip } from 'node:zlib';
+import { Refusal } from '../errors.js';
+import type { RawBody } from '../exchange.js';
+import { LOOK_AHEAD } from '../limits.js';
+import { type Digester, PlainDigester } from './digesters.js';
+import { MultipartDigester } from './multipart.js';
+import { mediaType, type Payload, type Reading } from './payload.js';
+import { Spool } from './spool.js';
+
+const DECOMPRESSORS = new Map<string | undefined, () => Transform>([
+  ['gzip', createUnzip],
+  ['x-gzip', createUnzip],
+  ['deflate', createUnzip],
+  ['br', createBrotliDecompress],
+]);
+
+const tooLarge = (limit: number): Refusal => new Refusal('too_large', `The body is over ${limit} bytes.`);
+
+/**
+ * Reads a body to its end before anything is claimed, so that one which breaks off never spends
+ * the token. Whatever happens, the application gets the bytes back as they came.
+ */
+export async function rawPayload(body: RawBody, reading: Reading): Promise<Payload | Refusal> {
+  const spool = new Spool();
+  try {
+    if (reading.contentLength > reading.maxSize) return tooLarge(reading.maxSize);
+    const type = mediaType(reading.contentType);
+    const digester: Digester =
+      type?.essence === 'multipart/form-data' ? new MultipartDigester(type) : new PlainDigester(type);
+    const decompressor = DECOMPRESSORS.get(reading.contentEncoding?.trim().toLowerCase());
+    const received = receive(body, spool, reading.maxSize);
+    let size = 0;
+    for await (const chunk of decompressor ? decompress(received, decompressor()) : received) {
+      await digester.write(chunk);
+      const leavesLookAhead = size <= LOOK_AHEAD && size + chunk.length > LOOK_AHEAD;
+      size += chunk.length;
+      if (size > reading.maxSize) return tooLarge(reading.maxSize);
+      const objection = leavesLookAhead && reading.objection(digester.fields);
+      if (objection) return objection;
+    }
+    return await digester.end();
+  } catch (error) {
+    if (error instanceof Refusal) return error;
+    throw error;
+  } finally {
+    body.giveBack(spool.replay(body.chunks), () => spool.discard());
+  }
+}
+
+async function* receive({ chunks }: RawBody, spool: Spool, maxSize: number): AsyncGenerator<Uint8Array> {
+  for (;;) {
+    const next = await chunks.next().catch(() => {
+      throw new Refusal('body_invalid', 'The body was cut off.');
+    });
+    if (next.done) return;
+    await spool.add(next.value);
+    if (spool.size > maxSize) throw tooLarge(maxSize);
+    yield next.value;
+  }
+}
+
+async function* decompress(
+  chunks: AsyncGenerator<Uint8Array>,
+  stream: Transform,
+): AsyncGenerator<Uint8Array> {
+  let failure: unknown;
+  const ended = finished(stream).catch(() => {});
+  const feeding = (async () => {
+    for await (const chunk of chunks) {
+      if (stream.destroyed) return;
+      await new Promise((resolve) => {
+        stream.once('close', resolve).write(chunk, () => resolve(stream.off('close', resolve)));
+      });
+    }
+    stream.end();
+  })().catch((error: unknown) => {
+    failure = error;
+    stream.destroy();
+  });
+  try {
+    yield* stream;
+  } catch {
+    throw failure ?? new Refusal('body_invalid', 'The body does not match its Content-Encoding.');
+  } finally {
+    // The source must be at rest before it is given back.
+    stream.destroy();
+    await Promise.all([feeding, ended]);
+  }
+}

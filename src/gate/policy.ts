@@ -1,0 +1,132 @@
+import type { Awaitable } from './awaitable.js';
+import type { Core } from './core.js';
+import { misuse } from './errors.js';
+import { BOOLEAN, FUNCTION, oneOf, type Rule, STATUSES, TTL, validate, WAIT } from './validate.js';
+
+export type Identity = string | number | bigint | null | undefined;
+
+/** What `protect` and `idempotency` share. Each adapter adds `onRefusal` in its framework's style. */
+export interface GuardOptions<Request> {
+  /** Exempts a request, such as a webhook. */
+  skip?: (request: Request) => Awaitable<boolean | undefined>;
+  /** How long a duplicate waits for the first request. Default 10 seconds, and 1 second for keys. */
+  wait?: number;
+  /** Statuses that mean that nothing happened, so the request may run again. Default 400, 401, 403, 422, 429. */
+  releaseOn?: readonly number[];
+  /** PostgreSQL only: the claim, the writes through `tx` and the response commit together. */
+  transaction?: boolean;
+  /** Runs again when the first request's process died. Only for handlers that are safe to repeat. */
+  rerunAfterCrash?: boolean;
+  /** Publishes each refusal as an event and lets the request run. Protects nothing. */
+  reportOnly?: boolean;
+}
+
+export interface ProtectPolicy<Request> extends GuardOptions<Request> {
+  /**
+   * `replay` (default): a duplicate gets the first response. `reject`: it is refused.
+   * `check`: the token must be unspent, and stays so. `manual`: the handler calls `check` or `consume`.
+   */
+  mode?: 'replay' | 'reject' | 'check' | 'manual';
+  /** The login session's id, if any. Tokens and replays are bound to it. */
+  identify?: (request: Request) => Identity;
+  /** Guards GET too, for one-time links. */
+  links?: boolean;
+  /** Serves `browser.js` and `token` under this path; `true` means `/oncegate`. */
+  endpoints?: boolean | `/${string}`;
+}
+
+export interface IdempotencyPolicy<Request> extends GuardOptions<Request> {
+  /** The authenticated caller. Each has keys of its own. */
+  identify: (request: Request) => Awaitable<Identity>;
+  /** Refuses an unsafe request without a key. */
+  required?: boolean;
+  /** How long a key is remembered. Default: the gate's `ttl`. */
+  ttl?: number;
+}
+
+const SHARED_RULES = {
+  identify: FUNCTION,
+  skip: FUNCTION,
+  wait: WAIT,
+  releaseOn: STATUSES,
+  transaction: BOOLEAN,
+  rerunAfterCrash: BOOLEAN,
+  reportOnly: BOOLEAN,
+  onRefusal: FUNCTION,
+};
+
+const RULES: Record<'protect' | 'idempotency', Record<string, Rule>> = {
+  protect: {
+    mode: oneOf('replay', 'reject', 'check', 'manual'),
+    ...SHARED_RULES,
+    links: BOOLEAN,
+    endpoints: [
+      (value) => typeof value === 'boolean' || (typeof value === 'string' && /^(\/[\w.~-]+)+$/.test(value)),
+      "true, or a path such as '/oncegate' with no slash at its end",
+    ],
+  },
+  idempotency: { ...SHARED_RULES, required: BOOLEAN, ttl: TTL },
+};
+
+export type AnyOptions = Omit<ProtectPolicy<never>, 'identify'> &
+  Partial<IdempotencyPolicy<never>> & { onRefusal?: unknown };
+
+/** A guard's options, checked and with their defaults. */
+export interface Policy {
+  readonly mode: 'replay' | 'reject' | 'check' | 'manual';
+  /** What tokens are bound to. */
+  readonly identify: ((request: unknown) => unknown) | undefined;
+  readonly skip: ((request: unknown) => Awaitable<unknown>) | undefined;
+  readonly wait: number;
+  readonly releaseOn: readonly number[];
+  readonly links: boolean;
+  readonly transaction: boolean;
+  readonly rerunAfterCrash: boolean;
+  readonly reportOnly: boolean;
+  /** The adapter answers refusals itself. */
+  readonly ownRefusals: boolean;
+}
+
+export function policyOf(
+  caller: 'protect' | 'idempotency',
+  core: Core,
+  options: AnyOptions,
+  adapterRules: Record<string, Rule> = {},
+): Policy {
+  validate(caller, options, { ...RULES[caller], ...adapterRules });
+  const { transaction = false, reportOnly = false } = options;
+  const mode = reportOnly && (options.mode ?? 'replay') === 'replay' ? 'reject' : (options.mode ?? 'replay');
+  if (transaction) core.requireTransactions(caller);
+  if (transaction && (reportOnly || mode === 'check')) {
+    throw misuse(
+      `${caller} cannot have transaction: true with reportOnly or mode: 'check', which claim nothing.`,
+    );
+  }
+  return {
+    mode,
+    identify: caller === 'protect' ? (options.identify as Policy['identify']) : undefined,
+    skip: options.skip as Policy['skip'],
+    wait: mode === 'replay' ? (options.wait ?? (caller === 'protect' ? 10_000 : 1000)) : 0,
+    releaseOn: [...(options.releaseOn ?? [400, 401, 403, 422, 429])],
+    links: options.links ?? false,
+    transaction,
+    rerunAfterCrash: options.rerunAfterCrash ?? false,
+    reportOnly,
+    ownRefusals: options.onRefusal !== undefined,
+  };
+}
+
+export function identityText(identity: unknown): string | undefined {
+  if (identity === undefined || identity === null || identity === '') return undefined;
+  if (typeof identity === 'string') return identity;
+  if (typeof identity === 'number' || typeof identity === 'bigint') return String(identity);
+  throw misuse(
+    identity instanceof Promise
+      ? '"identify" of protect must be synchronous, since token() is. Load the session in earlier middleware.'
+      : '"identify" must give a string, a number or undefined: an id, not the user or session itself.',
+  );
+}
+
+export function isSafeMethod(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
+}

@@ -1,0 +1,53 @@
+import { type Awaitable, after } from './awaitable.js';
+import type { Hold } from './claims.js';
+import { Refusal } from './errors.js';
+import { publish } from './events.js';
+import type { Answer, Recorder } from './exchange.js';
+import { encodeAnswer } from './outcome.js';
+import { refusalAnswer } from './refusal-answer.js';
+import type { Visit } from './visit.js';
+import { COMMIT_FAILED } from './work.js';
+
+/** A request that holds a claim. Its response decides whether the claim is recorded or released. */
+export class Run implements Recorder {
+  readonly limit: number;
+  readonly holdsBack: boolean;
+  readonly patience: number;
+  /** What the handler said, which outranks the status. */
+  wish: 'release' | 'spend' | undefined = undefined;
+  /** The handler has called `consume` or `revoke`. */
+  consumed = false;
+  private failed = false;
+
+  constructor(
+    private readonly visit: Visit,
+    readonly hold: Hold,
+  ) {
+    this.limit = visit.policy.mode === 'replay' ? visit.core.maxResponseSize : -1;
+    this.holdsBack = hold.transaction !== undefined;
+    this.patience = visit.core.lease;
+  }
+
+  threw(): void {
+    this.failed = true;
+  }
+
+  finish(status: number, answer?: Answer): Awaitable<Answer | undefined> {
+    const { core, policy } = this.visit;
+    const undone = this.holdsBack && (this.failed || status >= 500);
+    const nothingHappened = this.wish ? this.wish === 'release' : policy.releaseOn.includes(status);
+    if (undone || nothingHappened) return after(core.claims.release(this.hold), () => undefined);
+
+    const { id, kind } = this.hold.claim;
+    const seal = kind === 'token' ? { keys: core.keys, claimId: id, now: core.now() } : undefined;
+    const outcome = answer && this.limit >= 0 ? encodeAnswer(answer, seal) : '';
+    return after(core.claims.record(this.hold, outcome), (recorded) =>
+      recorded ? undefined : this.notCommitted(),
+    );
+  }
+
+  private notCommitted(): Answer {
+    publish('refused', this.visit.exchange, { code: 'store_unavailable', reportOnly: false });
+    return refusalAnswer(this.visit, new Refusal('store_unavailable', COMMIT_FAILED));
+  }
+}

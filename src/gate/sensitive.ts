@@ -1,0 +1,37 @@
+const SENSITIVE_PART =
+  /passw|passphrase|passcode|pwd|secret|token|cardn|creditcard|ccnum|cvv|cvc|securitycode|apikey|密码|卡号/;
+const SENSITIVE_WORD = /^(pass|pw|pin|otp|totp|card|cc|csc|pan|ssn|iban)$/;
+
+/** A server cannot see an input's type, so it goes by the name. */
+export function isSensitiveName(name: string): boolean {
+  const words = name
+    .replace(/([a-z])([A-Z])/g, '$1 $2')
+    .toLowerCase()
+    .split(/[^\p{L}]+/u);
+  return SENSITIVE_PART.test(words.join('')) || words.some((word) => SENSITIVE_WORD.test(word));
+}
+
+/** Whether the text has 13 to 19 digits that pass the Luhn check, with spaces and dashes as people type them. */
+export function holdsCardNumber(text: string): boolean {
+  for (const [run] of text.normalize('NFKC').matchAll(/\d(?:[ .-]{0,3}\d){12,100}/g)) {
+    // The number may be followed or preceded by other groups of digits, such as an expiry date.
+    const groups = run.split(/\D+/);
+    for (let first = 0; first < groups.length; first++) {
+      let digits = '';
+      for (const group of groups.slice(first, first + 19)) {
+        digits += group;
+        if (digits.length >= 13 && digits.length <= 19 && passesLuhn(digits)) return true;
+      }
+    }
+  }
+  return false;
+}
+
+function passesLuhn(digits: string): boolean {
+  let sum = 0;
+  for (let i = 0; i < digits.length; i++) {
+    const value = Number(digits[digits.length - 1 - i]) * (i % 2 === 1 ? 2 : 1);
+    sum += value > 9 ? value - 9 : value;
+  }
+  return sum % 10 === 0;
+}

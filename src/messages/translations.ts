@@ -1,0 +1,101 @@
+import Negotiator from 'negotiator';
+
+/** Texts by key. */
+export type Bundle = Readonly<Record<string, string>>;
+/** Bundles by locale. The one named `''` applies to every locale. */
+export type Bundles = Readonly<Record<string, Bundle>>;
+export type Messages = Bundle | Bundles;
+
+const FALLBACK = 'en';
+const BUILT_IN_LOCALES = [FALLBACK, 'zh-CN'];
+const MAX_ACCEPTED = 16;
+
+/** The canonical form of `zh_CN`, ` en-us ` and the like. Undefined if it is no locale. */
+export function parseLocale(text: unknown): string | undefined {
+  if (typeof text !== 'string' || text.length > 64) return undefined;
+  try {
+    return Intl.getCanonicalLocales(text.trim().replaceAll('_', '-'))[0];
+  } catch {
+    return undefined;
+  }
+}
+
+export function acceptedLocales(header: string | undefined): string[] {
+  if (!header) return [];
+  const languages = new Negotiator({ headers: { 'accept-language': header.slice(0, 1024) } }).languages();
+  return languages.slice(0, MAX_ACCEPTED).flatMap((tag) => parseLocale(tag) ?? []);
+}
+
+/** `zh-Hans-CN`, `zh-Hans`, `zh`. */
+function ancestry(locale: string): string[] {
+  const parts = locale.split('-');
+  return parts.map((_, dropped) => parts.slice(0, parts.length - dropped).join('-'));
+}
+
+const languageOf = (locale: string): string => locale.split('-', 1)[0] as string;
+
+export function directionOf(locale: string): 'ltr' | 'rtl' {
+  return /^(ar|ckb|dv|fa|he|ps|sd|ug|ur|yi)$/.test(languageOf(locale)) ? 'rtl' : 'ltr';
+}
+
+/** The application's bundles, over the built-in ones. */
+export class Translations {
+  private readonly bundles = new Map<string, Map<string, string>>();
+  private readonly locales: string[];
+
+  constructor(...layers: ReadonlyArray<Messages | undefined>) {
+    for (const [name, value] of layers.flatMap((messages) =>
+      Object.entries<string | Bundle>(messages ?? {}),
+    )) {
+      if (typeof value === 'string') this.add('', { [name]: value });
+      else this.add(name, value);
+    }
+    this.locales = [...new Set([...this.bundles.keys(), ...BUILT_IN_LOCALES])].filter(Boolean);
+  }
+
+  /** The first of `wanted` that has texts, or the nearest locale that does. */
+  match(wanted: readonly string[]): string | undefined {
+    for (const locale of wanted) {
+      const found =
+        ancestry(locale).find((name) => this.locales.includes(name)) ??
+        this.locales.find((name) => languageOf(name) === languageOf(locale));
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  choose(wanted: readonly string[]): string {
+    return this.match(wanted) ?? FALLBACK;
+  }
+
+  /** `builtIn` is keyed by language. The server's own locale never plays a part. */
+  find(locale: string, key: string, builtIn: Bundles = {}): string | undefined {
+    const own = (name: string): string | undefined => this.bundles.get(name)?.get(key);
+    const stock = (name: string): string | undefined => {
+      const bundle = builtIn[name];
+      return bundle && Object.hasOwn(bundle, key) ? bundle[key] : undefined;
+    };
+    for (const name of ancestry(locale)) if (own(name) !== undefined) return own(name);
+    return own('') ?? stock(languageOf(locale)) ?? own(FALLBACK) ?? stock(FALLBACK);
+  }
+
+  *entries(): Generator<[locale: string, key: string, text: string]> {
+    for (const [locale, bundle] of this.bundles) for (const [key, text] of bundle) yield [locale, key, text];
+  }
+
+  private add(name: string, bundle: Bundle): void {
+    const locale = name === '' ? '' : parseLocale(name);
+    if (locale === undefined || typeof bundle !== 'object' || bundle === null) {
+      throw new TypeError(
+        `oncegate: messages["${name}"] must be a text, or a bundle under a locale such as "zh-CN".`,
+      );
+    }
+    const texts = this.bundles.get(locale) ?? new Map<string, string>();
+    for (const [key, text] of Object.entries(bundle)) {
+      if (typeof text !== 'string')
+        throw new TypeError(`oncegate: messages["${name}"]["${key}"] must be a string.`);
+      texts.set(key, text);
+    }
+    this.bundles.set(locale, texts);
+  }
+}

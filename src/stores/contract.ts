@@ -1,0 +1,75 @@
+export type Awaitable<T> = T | Promise<T>;
+
+/** One attempt to run the work named by `id`. Times are milliseconds on the store's clock. */
+export interface Claim {
+  /** At most 64 characters of `A-Za-z0-9_-`. */
+  readonly id: string;
+  /** A `token` record may be evicted, since its age then refuses it. A `key` record may not. */
+  readonly kind: 'token' | 'key';
+  /** Unique to this attempt. Only the owner may renew, record or release. */
+  readonly owner: string;
+  /** At most 64 characters of `A-Za-z0-9_-`; may be empty. */
+  readonly fingerprint: string;
+  /** When the request's token was issued. Undefined when it has none. */
+  readonly issuedAt: number | undefined;
+  /** The record is kept until then, and for at least one lease after its last write. */
+  readonly expiresAt: number;
+  readonly lease: number;
+  /** Take over a record with the same fingerprint whose lease ran out. */
+  readonly takeOver: boolean;
+}
+
+/** What stands in the way of a claim. */
+export type Obstacle =
+  | { readonly state: 'running'; readonly fingerprint: string; readonly progress?: string | undefined }
+  /** `outcome` is empty if none was recorded, or the store dropped it to save space. */
+  | { readonly state: 'done'; readonly fingerprint: string; readonly outcome: string }
+  /** Claimed, and the lease ran out. */
+  | { readonly state: 'unknown'; readonly fingerprint: string }
+  /** No record, and the claim is past `expiresAt` or was issued before what the store remembers. */
+  | { readonly state: 'expired' };
+
+export type ClaimResult = Obstacle | { readonly state: 'claimed' };
+export type ReadResult = Obstacle | { readonly state: 'free' };
+
+/** The client of a transaction. `oncegate/postgres` gives it the methods of a `pg` client. */
+// biome-ignore lint/suspicious/noEmptyInterface: filled in by declaration merging
+export interface TransactionClient {}
+
+/** A claim that exists only inside an open database transaction. */
+export interface Transaction {
+  readonly client: TransactionClient;
+  /** Records the outcome and commits. Rejects unless the commit is certain. */
+  commit(outcome: string): Promise<void>;
+  /** Never rejects. */
+  rollback(): Promise<void>;
+}
+
+export type BeginResult = Obstacle | { readonly state: 'claimed'; readonly transaction: Transaction };
+
+/**
+ * Where claims are decided. Every call is atomic, and throws when the store cannot answer.
+ * `storeSuite` from `oncegate/testing` checks an implementation.
+ */
+export interface Store {
+  /** Repeating a claim that its owner still holds gives `claimed` again, as drivers may resend. */
+  claim(claim: Claim): Awaitable<ClaimResult>;
+  /** What `claim` would meet, without claiming. */
+  read(claim: Claim): Awaitable<ReadResult>;
+  /** These three give false and change nothing unless the record is unfinished and the claim's own. */
+  renew(claim: Claim, progress?: string): Awaitable<boolean>;
+  record(claim: Claim, outcome: string): Awaitable<boolean>;
+  release(claim: Claim): Awaitable<boolean>;
+  /** The store's clock, or an estimate of it. Defaults to `Date.now`. */
+  now?(): number;
+  /** Called when a token is issued, so that a store can notice that it was emptied. Must not throw. */
+  onIssue?(): void;
+  /** Set by a store that lives in one process. Tokens issued for another instance count as expired. */
+  readonly instance?: string;
+  /** Like `claim`, inside a new transaction. Must not wait for another transaction on the same id. */
+  begin?(claim: Claim): Promise<BeginResult>;
+}
+
+export const CLAIMED = { state: 'claimed' } as const;
+export const FREE = { state: 'free' } as const;
+export const EXPIRED = { state: 'expired' } as const;

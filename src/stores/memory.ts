@@ -1,0 +1,152 @@
+import { randomBytes } from 'node:crypto';
+import {
+  CLAIMED,
+  type Claim,
+  type ClaimResult,
+  EXPIRED,
+  FREE,
+  type ReadResult,
+  type Store,
+} from './contract.js';
+import { Shelf } from './memory-shelf.js';
+
+export interface MemoryStoreOptions {
+  /** The most that records may take. Default 64 MiB. */
+  maxBytes?: number;
+}
+
+const RUNNING_BYTES = 256;
+/** Keys cannot be evicted, so they get only this share: a flood of them must not lock forms out. */
+const KEY_SHARE = 3 / 4;
+/** The newest outcomes keep this share even in a full store, so that a double click is still replayed. */
+const OUTCOME_SHARE = 1 / 8;
+const SWEEP_STEP = 4;
+const SWEEP_WHEN_FULL = 500;
+
+interface Running {
+  readonly claim: Claim;
+  leaseUntil: number;
+  progress: string | undefined;
+}
+
+class MemoryStore implements Store {
+  readonly instance = randomBytes(6).toString('base64url');
+  private readonly running = new Map<string, Running>();
+  private readonly shelf = new Shelf();
+  /** Every spent token that was issued since this time is still here. */
+  private horizon = 0;
+  private latest = 0;
+
+  constructor(private readonly maxBytes: number) {}
+
+  // Never goes back: a clock that did would revive tokens whose records were swept.
+  now(): number {
+    this.latest = Math.max(this.latest, this.horizon, Date.now());
+    return this.latest;
+  }
+
+  claim(claim: Claim): ClaimResult {
+    const now = this.now();
+    this.shelf.sweep(now, SWEEP_STEP);
+    const held = this.running.get(claim.id);
+    if (held?.claim.owner === claim.owner) return CLAIMED;
+    const found = this.find(claim, now);
+    if (found.state === 'free') {
+      if (!this.makeRoom(claim.kind, RUNNING_BYTES, now)) {
+        throw new Error('The memory store is full. Raise memoryStore({ maxBytes }) or shorten the ttl.');
+      }
+    } else if (!(found.state === 'unknown' && claim.takeOver && found.fingerprint === claim.fingerprint)) {
+      return found;
+    }
+    this.running.set(claim.id, { claim, leaseUntil: now + claim.lease, progress: undefined });
+    return CLAIMED;
+  }
+
+  read(claim: Claim): ReadResult {
+    return this.find(claim, this.now());
+  }
+
+  renew(claim: Claim, progress?: string): boolean {
+    const held = this.running.get(claim.id);
+    if (held?.claim.owner !== claim.owner) return false;
+    held.leaseUntil = this.now() + claim.lease;
+    held.progress = progress ?? held.progress;
+    return true;
+  }
+
+  record(claim: Claim, outcome: string): boolean {
+    if (!this.release(claim)) return false;
+    const now = this.now();
+    const keepUntil = Math.max(claim.expiresAt, now + claim.lease);
+    const record = { issuedAt: claim.issuedAt ?? now, keepUntil, fingerprint: claim.fingerprint, outcome };
+    this.shelf.add(claim, record, now);
+    this.makeRoom(claim.kind, 0, now);
+    return true;
+  }
+
+  release(claim: Claim): boolean {
+    return this.running.get(claim.id)?.claim.owner === claim.owner && this.running.delete(claim.id);
+  }
+
+  private find(claim: Claim, now: number): ReadResult {
+    const held = this.running.get(claim.id);
+    if (held) {
+      const { fingerprint } = held.claim;
+      if (held.leaseUntil > now) return { state: 'running', fingerprint, progress: held.progress };
+      if (!isAbandoned(held, now)) return { state: 'unknown', fingerprint };
+      this.running.delete(claim.id);
+    }
+    const finished = this.shelf.get(claim.id);
+    if (finished) {
+      const { keepUntil, fingerprint, outcome } = finished;
+      if (keepUntil > now) return { state: 'done', fingerprint, outcome };
+      this.shelf.remove(claim.id, claim.kind);
+    }
+    const forgotten = claim.issuedAt !== undefined && claim.issuedAt < this.horizon;
+    return forgotten || claim.expiresAt <= now ? EXPIRED : FREE;
+  }
+
+  private fits(kind: Claim['kind'], extra: number): boolean {
+    const { token, key } = this.shelf.bytes;
+    const needed = key + this.running.size * RUNNING_BYTES + extra;
+    return needed + token <= this.maxBytes && (kind === 'token' || needed <= this.maxBytes * KEY_SHARE);
+  }
+
+  private makeRoom(kind: Claim['kind'], extra: number, now: number): boolean {
+    if (this.fits(kind, extra)) return true;
+    const { shelf } = this;
+    shelf.sweep(now, SWEEP_WHEN_FULL);
+    while (!this.fits(kind, extra)) {
+      if (this.fits('token', extra)) {
+        // Only the keys' share is used up, and evicting tokens would not help.
+        if (!shelf.stripOldest('key')) return this.dropAbandoned(now) && this.fits(kind, extra);
+      } else if (shelf.outcomeBytes <= this.maxBytes * OUTCOME_SHARE || !shelf.stripOldest()) {
+        const issuedAt = shelf.evictOldestToken();
+        if (issuedAt !== undefined) this.horizon = Math.max(this.horizon, issuedAt + 1);
+        else if (!shelf.stripOldest() && !this.dropAbandoned(now)) return false;
+      }
+    }
+    return true;
+  }
+
+  private dropAbandoned(now: number): boolean {
+    const before = this.running.size;
+    for (const [id, held] of this.running) if (isAbandoned(held, now)) this.running.delete(id);
+    return this.running.size < before;
+  }
+}
+
+function isAbandoned(held: Running, now: number): boolean {
+  return held.leaseUntil <= now && held.claim.expiresAt <= now;
+}
+
+/**
+ * A store in this process's memory. When it is full it drops stored responses, then refuses the
+ * oldest tokens as expired. Tokens issued for it do not work in another process or after a restart.
+ */
+export function memoryStore({ maxBytes = 64 * 1024 * 1024 }: MemoryStoreOptions = {}): Store {
+  if (!Number.isSafeInteger(maxBytes) || maxBytes < 1024) {
+    throw new TypeError('oncegate: memoryStore needs "maxBytes" to be a whole number of at least 1024.');
+  }
+  return new MemoryStore(maxBytes);
+}

@@ -1,0 +1,77 @@
+import { hash } from 'node:crypto';
+import { MAX_BACKDATING } from './clock.js';
+
+// Format 1 of a record, a string value:
+//   1r <owner> <lease end> <fingerprint> <progress>    while it runs
+//   1d <fingerprint> <outcome>                         when it is done
+// The "since" key beside it holds the time from which this server remembers everything.
+
+export interface Script {
+  readonly source: string;
+  readonly sha: string;
+}
+
+const script = (source: string): Script => ({ source, sha: hash('sha1', source, 'hex') });
+
+const NOW = `
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
+
+/** KEYS: record, since. ARGV: owner, fingerprint, issuedAt, expiresAt, lease, "claim" | "take" | "read". */
+export const CLAIM = script(`${NOW}
+local record = redis.call('GET', KEYS[1])
+local expires = tonumber(ARGV[4])
+if record then
+  local owner, lease, fingerprint = string.match(record, '^1r (%S+) (%d+) (%S*) ')
+  if not owner then return record end
+  if owner == ARGV[1] and ARGV[6] ~= 'read' then return 'claimed' end
+  if tonumber(lease) > now then return record end
+  if ARGV[6] ~= 'take' or fingerprint ~= ARGV[2] or expires <= now then return '1u ' .. fingerprint end
+else
+  if expires <= now then return 'expired' end
+  if ARGV[3] ~= '' then
+    local since = redis.call('GET', KEYS[2])
+    if not since then
+      redis.call('SET', KEYS[2], now)
+      return 'expired'
+    end
+    if tonumber(ARGV[3]) < tonumber(since) then return 'expired' end
+  end
+  if ARGV[6] == 'read' then return 'free' end
+end
+local running = string.format('1r %s %.0f %s ', ARGV[1], now + ARGV[5], ARGV[2])
+redis.call('SET', KEYS[1], running, 'PX', math.max(expires - now, tonumber(ARGV[5])))
+return 'claimed'`);
+
+const OWNED = `
+local record = redis.call('GET', KEYS[1])
+local head = '1r ' .. ARGV[1] .. ' '
+if not record or string.sub(record, 1, #head) ~= head then return 0 end`;
+
+const KEEP = `math.max(redis.call('PTTL', KEYS[1]), tonumber(ARGV[2]))`;
+
+/** KEYS: record. ARGV: owner, lease, and perhaps progress. */
+export const RENEW = script(`${OWNED}${NOW}
+local fingerprint, progress = string.match(record, '^1r %S+ %d+ (%S*) (.*)$')
+local running = string.format('%s%.0f %s ', head, now + ARGV[2], fingerprint) .. (ARGV[3] or progress)
+redis.call('SET', KEYS[1], running, 'PX', ${KEEP})
+return 1`);
+
+/** KEYS: record. ARGV: owner, lease, the finished record. */
+export const RECORD = script(`${OWNED}
+redis.call('SET', KEYS[1], ARGV[3], 'PX', ${KEEP})
+return 1`);
+
+/** KEYS: record. ARGV: owner. */
+export const RELEASE = script(`${OWNED}
+return redis.call('DEL', KEYS[1])`);
+
+/** KEYS: since. ARGV: the estimated time. */
+export const PROBE = `${NOW}
+if redis.call('EXISTS', KEYS[1]) == 0 then
+  redis.call('SET', KEYS[1], math.max(math.min(tonumber(ARGV[1]), now), now - ${MAX_BACKDATING}))
+end
+return now`;
+
+/** Through a script, so that it reaches the cluster node that holds KEYS[1]. Hosts that hide CONFIG allow INFO. */
+export const EVICTION_POLICY = `return string.match(redis.call('INFO', 'memory'), 'maxmemory_policy:(%S+)')`;

@@ -1,0 +1,57 @@
+import { RequestGate, type TokenOptions } from '../gate/context.js';
+import { coreOf } from '../gate/core.js';
+import { type Exchange, NO_BODY, type OutgoingHeaders } from '../gate/exchange.js';
+import type { Gate } from '../gate/gate.js';
+import { type Identity, policyOf } from '../gate/policy.js';
+import { Visit } from '../gate/visit.js';
+
+export interface TestTokenOptions extends Omit<TokenOptions, 'carry'> {
+  /** What `identify` will give for the request. */
+  identity?: Identity;
+  /** The `cookie` of an earlier call, for another token in the same browser. */
+  cookie?: string;
+  /** Whether the request will come over HTTPS. */
+  https?: boolean;
+}
+
+export interface TestToken {
+  readonly token: string;
+  /** The value for a `Cookie` header. */
+  readonly cookie: string;
+  /** Both, ready to send. */
+  readonly headers: { cookie: string; 'x-csrf-token': string };
+}
+
+/** A valid token and its cookie, so that an application's tests need not load a page first. */
+export function testToken(gate: Gate, options: TestTokenOptions = {}): TestToken {
+  const { identity, cookie: given, https = false, ...tokenOptions } = options;
+  const core = coreOf(gate, 'testToken');
+  let cookie = given ?? '';
+  let sendHeaders = (_: OutgoingHeaders): void => {};
+  const exchange: Exchange = {
+    native: undefined,
+    method: 'GET',
+    url: '/',
+    header: (name) => (name === 'cookie' ? given : undefined),
+    host: () => 'localhost',
+    isHttps: () => https,
+    body: () => NO_BODY,
+    isAbandoned: () => false,
+    beforeHeaders(listener) {
+      sendHeaders = listener;
+      return true;
+    },
+    capture() {},
+  };
+  const policy = policyOf('protect', core, { identify: () => identity });
+  const token = new RequestGate(new Visit(core, policy, exchange, undefined)).token(tokenOptions);
+  sendHeaders({
+    status: 200,
+    get: () => undefined,
+    set() {},
+    append(_, value) {
+      cookie = [value.split(';', 1)[0], given].filter(Boolean).join('; ');
+    },
+  });
+  return { token, cookie, headers: { cookie, 'x-csrf-token': token } };
+}
