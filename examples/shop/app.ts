@@ -1,0 +1,32 @@
+import { fileURLToPath } from 'node:url';
+import cookieParser from 'cookie-parser';
+import express, { type Express } from 'express';
+import { createGate, type GateOptions } from 'oncegate';
+import { protect } from 'oncegate/express';
+import { ajaxRoutes } from './ajax.js';
+import { checkoutRoutes } from './checkout.js';
+import { homePage } from './home.js';
+import { linkRoutes } from './links.js';
+import { recogniseVisitor } from './orders.js';
+import { wizardRoutes } from './wizard.js';
+
+export function createShop(options: GateOptions): Express {
+  const gate = createGate(options);
+  const app = express();
+
+  app.use((_req, res, next) => {
+    res.set('Content-Security-Policy', "default-src 'self'; base-uri 'none'; frame-ancestors 'none'");
+    next();
+  });
+  app.use(express.static(fileURLToPath(new URL('public', import.meta.url))));
+  app.use(cookieParser(), recogniseVisitor, express.urlencoded(), express.json());
+
+  // Everything is guarded in replay mode, except the routes that show something else.
+  app.use(
+    protect(gate, { endpoints: true, skip: (req) => /^\/(unprotected|reject|wizard)\//.test(req.path) }),
+  );
+
+  app.get('/', homePage);
+  app.use(checkoutRoutes(gate), wizardRoutes(gate), ajaxRoutes(), linkRoutes(gate));
+  return app;
+}
