@@ -1,0 +1,154 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import http from 'node:http';
+import { createServer } from 'node:net';
+
+export const SECRET = 'a secret for tests, long enough to be accepted';
+
+/** Serves `listener` on a free loopback port until the test ends. */
+export async function serve(t, listener) {
+  const server = http.createServer(listener).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  t.after(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** Starts a request. `fetch` would not let a test forge headers, see raw bytes or cut a body short. */
+export function open(url, { method = 'GET', headers = {}, agent = false, signal } = {}) {
+  const defined = Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined));
+  const request = http.request(url, { method, headers: defined, agent, signal });
+  const answer = new Promise((resolve, reject) => {
+    request.on('error', reject).on('response', (response) => {
+      response.toArray().then((chunks) => resolve(answerOf(response, Buffer.concat(chunks))), reject);
+    });
+  });
+  return { request, answer };
+}
+
+function answerOf({ statusCode: status, headers }, bytes) {
+  const text = bytes.toString();
+  return {
+    status,
+    headers,
+    bytes,
+    text,
+    replayed: headers['idempotent-replayed'] === 'true',
+    code: /(?:"code":|data-code=)"(\w+)"/.exec(text)?.[1],
+    token: /1[or][npu]\.\d+\.[\w.-]+/.exec(text)?.[0],
+    get json() {
+      return JSON.parse(text);
+    },
+  };
+}
+
+export function send(url, { body, ...options } = {}) {
+  const { request, answer } = open(url, options);
+  request.end(body);
+  return answer;
+}
+
+/** A client with a cookie jar. */
+export class Visitor {
+  cookies = new Map();
+
+  constructor(base, headers = {}) {
+    this.base = base;
+    this.headers = headers;
+  }
+
+  get cookie() {
+    return [...this.cookies].map(([name, value]) => `${name}=${value}`).join('; ') || undefined;
+  }
+
+  /** The same browser, on another server. */
+  at(base) {
+    return Object.assign(new Visitor(base, this.headers), { cookies: this.cookies });
+  }
+
+  async request(path, { headers, ...options } = {}) {
+    const answer = await send(this.base + path, {
+      ...options,
+      headers: { cookie: this.cookie, ...this.headers, ...headers },
+    });
+    for (const line of answer.headers['set-cookie'] ?? []) {
+      const [, name, value] = /^([^=]+)=([^;]*)/.exec(line);
+      if (/max-age=0|expires=Thu, 01 Jan 1970/i.test(line)) this.cookies.delete(name);
+      else this.cookies.set(name, value);
+    }
+    return answer;
+  }
+
+  get(path, headers) {
+    return this.request(path, { headers });
+  }
+
+  async token(path = '/form') {
+    const { token, text } = await this.get(path);
+    assert.ok(token, `No token in: ${text.slice(0, 500)}`);
+    return token;
+  }
+
+  /** Posts a form, given as an object, a list of pairs or the body itself. */
+  post(path, fields = {}, headers = {}, options = {}) {
+    const body =
+      typeof fields === 'string' || Buffer.isBuffer(fields) ? fields : new URLSearchParams(fields).toString();
+    const all = { 'content-type': 'application/x-www-form-urlencoded', ...headers };
+    return this.request(path, { method: 'POST', body, headers: all, ...options });
+  }
+
+  postJson(path, value, headers = {}, options = {}) {
+    const body = typeof value === 'string' ? value : JSON.stringify(value);
+    return this.post(path, body, { 'content-type': 'application/json', ...headers }, options);
+  }
+
+  postMultipart(path, parts, headers = {}) {
+    const { body, type } = multipart(parts);
+    return this.post(path, body, { 'content-type': type, ...headers });
+  }
+}
+
+let boundaries = 0;
+
+/** Each part is [name, content, filename?, type?]. Names go out as Latin-1 bytes. Every call has a new boundary. */
+export function multipart(parts) {
+  const boundary = `----boundary${++boundaries}x`;
+  const chunks = parts.flatMap(([name, content, filename, type = 'application/octet-stream']) => {
+    const file = filename === undefined ? '' : `; filename="${filename}"\r\nContent-Type: ${type}`;
+    const head = `--${boundary}\r\nContent-Disposition: form-data; name="${name}"${file}\r\n\r\n`;
+    return [Buffer.from(head, 'latin1'), Buffer.from(content), Buffer.from('\r\n')];
+  });
+  const body = Buffer.concat([...chunks, Buffer.from(`--${boundary}--\r\n`)]);
+  return { body, type: `multipart/form-data; boundary=${boundary}`, boundary };
+}
+
+export function assertRefused(answer, status, code, note = '') {
+  assert.deepEqual(
+    [answer.status, answer.code],
+    [status, code],
+    `${note} got ${answer.status} ${answer.text.slice(0, 300)}`,
+  );
+}
+
+export function assertSameAnswer(replay, first) {
+  const lasting = ({ headers }) =>
+    Object.entries(headers)
+      .filter(
+        ([name]) =>
+          !/^(date|idempotent-replayed|content-length|transfer-encoding|connection|keep-alive)$/.test(name),
+      )
+      .sort();
+  assert.equal(replay.status, first.status);
+  assert.deepEqual(lasting(replay), lasting(first));
+  assert.ok(
+    replay.bytes.equals(first.bytes),
+    `The bodies differ: ${replay.text.slice(0, 200)} | ${first.text.slice(0, 200)}`,
+  );
+}
