@@ -139,8 +139,9 @@ export class Visit {
   ): string {
     const { store, keys } = this.core;
     const identity = this.identity();
-    const issuedAt = this.core.now();
+    // First, so that a store which finds itself empty dates its memory no later than this token.
     store.onIssue?.();
+    const issuedAt = this.core.now();
     const { cookie, setCookies } = this.jar().lasting(issuedAt + ttl, issuedAt);
     for (const value of setCookies) setCookie(value);
     const terms = { reusable, scope, issuedAt, ttl, instance: store.instance ?? '', slot: cookie.slot };

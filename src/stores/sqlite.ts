@@ -20,14 +20,12 @@ import {
   tableName,
 } from './sql.js';
 
-interface Statement {
-  run(...parameters: never[]): { changes: number | bigint };
-  all(...parameters: never[]): unknown[];
-}
-
 /** A database of `node:sqlite`, `better-sqlite3` or `libsql`. */
 export interface SqliteDatabase {
-  prepare(sql: string): Statement;
+  prepare(sql: string): {
+    run(...parameters: never[]): { changes: number | bigint };
+    all(...parameters: never[]): unknown[];
+  };
   exec(sql: string): unknown;
 }
 
@@ -43,54 +41,27 @@ const START_UP_WAIT = 5000;
 const PROBE_INTERVAL = 25;
 /** Stands for the time among a statement's parameters. */
 const NOW = '$0';
+/** Another process is writing, or the application is, on this connection. */
+const BUSY = /database (table |schema )?is locked|SQLITE_BUSY|within a transaction/;
 
-const isBusy = (error: unknown): boolean =>
-  /database (table |schema )?is locked|SQLITE_BUSY/.test(String(error));
-
-/** A statement with numbered parameters, which the three drivers do not bind alike. */
-class Query {
-  private readonly order: number[] = [];
-  private readonly text: string;
-  private statement: Statement | undefined;
-
-  constructor(
-    private readonly db: SqliteDatabase,
-    sql: string,
-  ) {
-    this.text = sql.replace(/\$(\d)/g, (_, index: string) => {
-      this.order.push(Number(index));
-      return '?';
-    });
-  }
-
-  changes(parameters: Parameter[]): number {
-    return Number(this.execute('run', parameters).changes);
-  }
-
-  row(parameters: Parameter[]): Row {
-    return this.execute('all', parameters)[0] as Row;
-  }
-
-  private execute<Method extends keyof Statement>(
-    method: Method,
-    parameters: Parameter[],
-  ): ReturnType<Statement[Method]> {
+/** Prepares a statement with numbered parameters, which the three drivers do not bind alike. */
+function prepare(db: SqliteDatabase, sql: string) {
+  const order = [...sql.matchAll(/\$(\d)/g)].map(([, index]) => Number(index));
+  const statement = db.prepare(sql.replace(/\$\d/g, '?'));
+  const bind = (parameters: Parameter[]): never[] => {
     const values = [Date.now(), ...parameters];
-    this.statement ??= this.db.prepare(this.text);
-    try {
-      return this.statement[method](...(this.order.map((index) => values[index]) as never[])) as ReturnType<
-        Statement[Method]
-      >;
-    } catch (error) {
-      // libsql leaves a statement that met a lock half run, which keeps later ones from committing.
-      this.statement = undefined;
-      throw error;
-    }
-  }
+    return order.map((index) => values[index]) as never[];
+  };
+  return {
+    changes: (...parameters: Parameter[]): number => Number(statement.run(...bind(parameters)).changes),
+    row: (...parameters: Parameter[]): Row => statement.all(...bind(parameters))[0] as Row,
+  };
 }
 
+type Query = ReturnType<typeof prepare>;
+
 class SqliteStore implements Store {
-  private readonly queries: Record<
+  private readonly sql: Record<
     'claim' | 'read' | 'renew' | 'record' | 'release' | 'markSince' | 'sweep',
     Query
   >;
@@ -102,104 +73,117 @@ class SqliteStore implements Store {
     private readonly db: SqliteDatabase,
     table: string,
   ) {
-    const sql = statements(table, NOW, 'max');
-    const query = (text: string): Query => new Query(db, text);
-    this.queries = {
-      claim: query(sql.claim),
-      read: query(sql.read),
-      renew: query(sql.renew),
-      record: query(sql.record),
-      release: query(sql.release),
-      markSince: query(sql.markSince(NOW)),
-      sweep: query(sql.sweep('')),
-    };
     this.ownBusyTimeout = Number((db.prepare('PRAGMA busy_timeout').all()[0] as { timeout: number }).timeout);
-    this.withBusyTimeout(START_UP_WAIT, () => {
+    const text = statements(table, NOW, 'max');
+    this.sql = this.writing(START_UP_WAIT, () => {
       db.exec(`CREATE TABLE IF NOT EXISTS ${quoted(table)} (
         id TEXT PRIMARY KEY, version INTEGER NOT NULL, owner TEXT NOT NULL, fingerprint TEXT NOT NULL,
         lease_until INTEGER NOT NULL, keep_until INTEGER NOT NULL, outcome TEXT, progress TEXT);
         CREATE INDEX IF NOT EXISTS ${indexName(table)} ON ${quoted(table)} (keep_until)`);
-      this.queries.markSince.changes([]);
+      const markSince = prepare(db, text.markSince(NOW));
+      markSince.changes();
+      return {
+        markSince,
+        claim: prepare(db, text.claim),
+        read: prepare(db, text.read),
+        renew: prepare(db, text.renew),
+        record: prepare(db, text.record),
+        release: prepare(db, text.release),
+        sweep: prepare(db, text.sweep('')),
+      };
     });
-  }
-
-  now(): number {
-    return Date.now();
   }
 
   onIssue(): void {
     if (performance.now() < this.probeAt) return;
     this.probeAt = performance.now() + PROBE_INTERVAL;
     try {
-      this.attempt(() => this.look(''));
+      this.look('');
     } catch {
       // The next claim meets the same fault, and reports it.
     }
   }
 
   claim(claim: Claim): Awaitable<ClaimResult> {
-    return this.patiently(() => {
-      this.sweep();
+    return this.write(() => {
+      if (performance.now() >= this.sweepAt && this.sql.sweep.changes() < SWEEP_BATCH) {
+        this.sweepAt = performance.now() + SWEEP_INTERVAL;
+      }
       for (;;) {
-        if (this.queries.claim.changes(claimParameters(claim)) > 0) return CLAIMED;
-        const found = interpret(this.look(claim.id), claim);
-        // Free means that another process released it between the two statements.
+        if (this.sql.claim.changes(...claimParameters(claim)) > 0) return CLAIMED;
+        const row = this.sql.read.row(claim.id);
+        if (row.since === null) this.sql.markSince.changes();
+        const found = interpret(row, claim);
+        // Free means that the record ran out between the two statements.
         if (found.state !== 'free') return found;
       }
     });
   }
 
   read(claim: Claim): Awaitable<ReadResult> {
-    return this.patiently(() => interpret(this.look(claim.id), claim));
+    return patiently(() => interpret(this.look(claim.id), claim));
   }
 
   renew({ id, owner, lease }: Claim, progress?: string): Awaitable<boolean> {
-    return this.patiently(() => this.queries.renew.changes([id, owner, lease, progress ?? null]) > 0);
+    return this.write(() => this.sql.renew.changes(id, owner, lease, progress ?? null) > 0);
   }
 
   record({ id, owner, lease }: Claim, outcome: string): Awaitable<boolean> {
-    return this.patiently(() => this.queries.record.changes([id, owner, lease, outcome]) > 0);
+    return this.write(() => this.sql.record.changes(id, owner, lease, outcome) > 0);
   }
 
   release({ id, owner }: Claim): Awaitable<boolean> {
-    return this.patiently(() => this.queries.release.changes([id, owner]) > 0);
+    return this.write(() => this.sql.release.changes(id, owner) > 0);
   }
 
   private look(id: string): Row {
-    const row = this.queries.read.row([id]);
-    if (row.since === null) this.queries.markSince.changes([]);
+    const row = this.withBusyTimeout(BLOCKING_WAIT, () => this.sql.read.row(id));
+    if (row.since === null) this.writing(BLOCKING_WAIT, () => this.sql.markSince.changes());
     return row;
   }
 
-  private sweep(): void {
-    if (performance.now() < this.sweepAt) return;
-    if (this.queries.sweep.changes([]) < SWEEP_BATCH) this.sweepAt = performance.now() + SWEEP_INTERVAL;
+  private write<T>(work: () => T): Awaitable<T> {
+    return patiently(() => this.writing(BLOCKING_WAIT, work));
   }
 
-  private patiently<T>(work: () => T, deadline = performance.now() + TOTAL_WAIT): Awaitable<T> {
-    try {
-      return this.attempt(work);
-    } catch (error) {
-      if (!isBusy(error) || performance.now() > deadline) throw error;
-      return sleep(1 + Math.random() * 8).then(() => this.patiently(work, deadline));
-    }
+  /**
+   * A transaction of its own, for two reasons. Inside the application's, a claim could be rolled back.
+   * And libsql leaves a statement that met a lock half run, after which nothing commits.
+   */
+  private writing<T>(wait: number, work: () => T): T {
+    return this.withBusyTimeout(wait, () => {
+      this.db.exec('BEGIN IMMEDIATE');
+      try {
+        const result = work();
+        this.db.exec('COMMIT');
+        return result;
+      } catch (error) {
+        try {
+          this.db.exec('ROLLBACK');
+        } catch {
+          // SQLite has rolled back by itself, as it does when the disk is full.
+        }
+        throw error;
+      }
+    });
   }
 
-  private attempt<T>(work: () => T): T {
-    const { inTransaction, isTransaction } = this.db as { inTransaction?: boolean; isTransaction?: boolean };
-    // A claim inside the application's transaction could be rolled back with it.
-    if (inTransaction || isTransaction)
-      throw new Error('The database is locked by a transaction on this connection.');
-    return this.withBusyTimeout(BLOCKING_WAIT, work);
-  }
-
-  private withBusyTimeout<T>(milliseconds: number, work: () => T): T {
-    this.db.exec(`PRAGMA busy_timeout = ${milliseconds}`);
+  private withBusyTimeout<T>(wait: number, work: () => T): T {
+    this.db.exec(`PRAGMA busy_timeout = ${wait}`);
     try {
       return work();
     } finally {
       this.db.exec(`PRAGMA busy_timeout = ${this.ownBusyTimeout}`);
     }
+  }
+}
+
+function patiently<T>(work: () => T, deadline = performance.now() + TOTAL_WAIT): Awaitable<T> {
+  try {
+    return work();
+  } catch (error) {
+    if (!BUSY.test(String(error)) || performance.now() > deadline) throw error;
+    return sleep(1 + Math.random() * 8).then(() => patiently(work, deadline));
   }
 }
 

@@ -67,3 +67,25 @@ export function clientLeft(res: ServerResponse): boolean {
   const { socket } = res.req;
   return res.req.httpVersionMajor === 1 && !res.errored && Boolean(socket?.readableEnded || socket?.errored);
 }
+
+type FinishListener = (error: Error | undefined, res: ServerResponse) => void;
+
+/**
+ * `sendFile` and Koa learn of a lost client through the on-finished package, which watches the
+ * socket itself. This keeps its listeners waiting until the returned function is called.
+ */
+export function deferOnFinished(res: ServerResponse): () => void {
+  const { socket } = res;
+  const deferred: FinishListener[] = [];
+  const defer = (): void => {
+    deferred.push(
+      ...((res as { __onFinished?: { queue?: FinishListener[] } }).__onFinished?.queue?.splice(0) ?? []),
+    );
+  };
+  if (res.req.httpVersionMajor !== 1 || !socket) return () => {};
+  socket.prependListener('error', defer).prependListener('close', defer);
+  return () => {
+    socket.off('error', defer).off('close', defer);
+    for (const listener of deferred.splice(0)) listener(undefined, res);
+  };
+}

@@ -11,7 +11,8 @@ import {
 } from '../../gate/exchange.js';
 import { forwarded } from '../forwarded.js';
 import { BodyLoan, hasBody, isUnread } from './body.js';
-import { captureResponse } from './capture.js';
+import { HeldBackCapture } from './capture-held-back.js';
+import { StreamingCapture } from './capture-streaming.js';
 import { parsedFiles, type WithUploads } from './files.js';
 import { outgoingHeaders } from './headers.js';
 
@@ -82,7 +83,8 @@ export class NodeExchange<Native> implements Exchange<Native> {
       return;
     }
     this.capturing = true;
-    captureResponse(this.res, recorder, () => {
+    const Capture = recorder.holdsBack ? HeldBackCapture : StreamingCapture;
+    new Capture(this.res, recorder, () => {
       this.capturing = false;
       this.loan?.end();
     });

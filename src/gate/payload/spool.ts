@@ -2,8 +2,8 @@ import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { randomText } from '../crypto.js';
-import { LOOK_AHEAD } from '../limits.js';
 
+const IN_MEMORY = 1024 * 1024;
 const READ_SIZE = 64 * 1024;
 
 /** Keeps a body while the gate reads it: the start in memory, the rest in a file. */
@@ -15,7 +15,7 @@ export class Spool {
 
   async add(chunk: Uint8Array): Promise<void> {
     this.size += chunk.length;
-    if (this.size <= LOOK_AHEAD) {
+    if (this.size <= IN_MEMORY) {
       this.start.push(chunk);
       return;
     }

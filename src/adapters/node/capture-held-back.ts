@@ -1,0 +1,64 @@
+import type { ServerResponse } from 'node:http';
+import { after } from '../../gate/awaitable.js';
+import type { Recorder } from '../../gate/exchange.js';
+import { Capture, givenTo } from './capture.js';
+import { currentHeaders, listHeaders, prepareAnswer, setHeaders } from './headers.js';
+import { callbackOf, Written } from './written.js';
+
+/** Sends nothing until the transaction has committed. */
+export class HeldBackCapture extends Capture {
+  private headWritten = false;
+
+  constructor(res: ServerResponse, recorder: Recorder, onDone: () => void) {
+    super(res, recorder, new Written(Number.POSITIVE_INFINITY), onDone);
+    const { flushHeaders } = res;
+    res.flushHeaders = (): void => (this.over ? flushHeaders.call(res) : this.writeImplicitHead());
+    // An error handler that saw false would add its page to half a response.
+    Object.defineProperty(res, 'headersSent', {
+      configurable: true,
+      get: () => this.headWritten || Reflect.get(Object.getPrototypeOf(res), 'headersSent', res),
+    });
+  }
+
+  protected writeHead(args: unknown[]): unknown {
+    const { res } = this;
+    res.statusCode = args[0] as number;
+    if (typeof args[1] === 'string') res.statusMessage = args[1];
+    setHeaders(res, listHeaders(givenTo(args)));
+    this.headWritten = true;
+    return res;
+  }
+
+  protected write(args: unknown[]): unknown {
+    if (!this.written.add(args[0], args[1], false)) return this.inner.write.apply(this.res, args);
+    this.begin();
+    this.writeImplicitHead();
+    process.nextTick(callbackOf(args) ?? (() => {}));
+    return true;
+  }
+
+  protected end(args: unknown[]): unknown {
+    const { res, written, recorder } = this;
+    if (!written.add(args[0], args[1], true)) return this.inner.end.apply(res, args);
+    this.writeImplicitHead();
+    this.over = true;
+    this.hold();
+    const answer = { status: res.statusCode, headers: currentHeaders(res), body: written.body() };
+    after(recorder.finish(answer.status, written.size > recorder.limit ? undefined : answer), (instead) => {
+      this.letGo();
+      this.headWritten = false;
+      if (instead) res.statusMessage = '';
+      // Whatever was set since the handler ended is not part of the response that was committed.
+      const cors = answer.headers.filter(([name]) => name.startsWith('access-control-'));
+      prepareAnswer(res, instead ?? { ...answer, headers: [] }, instead ? cors : answer.headers);
+      this.inner.end.call(res, (instead ?? answer).body);
+      process.nextTick(callbackOf(args) ?? (() => {}));
+      this.done();
+    });
+    return res;
+  }
+
+  private writeImplicitHead(): void {
+    if (!this.headWritten) this.res.writeHead(this.res.statusCode);
+  }
+}

@@ -1,0 +1,105 @@
+import type { ServerResponse } from 'node:http';
+import { after, isPromise } from '../../gate/awaitable.js';
+import type { Answer, HeaderList, Recorder } from '../../gate/exchange.js';
+import { hasNoBody } from '../replay.js';
+import { Capture, givenTo } from './capture.js';
+import { currentHeaders, listHeaders } from './headers.js';
+import { callbackOf, Written } from './written.js';
+
+const SESSION_SAVE_POLL = 2;
+const SESSION_SAVE_LIMIT = 5000;
+
+/** Sends the response as it is written. Only its end waits for the store. */
+export class StreamingCapture extends Capture {
+  private headers: HeaderList | undefined = undefined;
+
+  constructor(res: ServerResponse, recorder: Recorder, onDone: () => void) {
+    super(res, recorder, new Written(Math.max(recorder.limit, 0)), onDone);
+  }
+
+  protected writeHead(args: unknown[]): unknown {
+    const { res } = this;
+    const headers = currentHeaders(res, givenTo(args));
+    const result = this.inner.writeHead.apply(res, args);
+    // Session middleware adds its cookie at the last moment.
+    const cookies = res.getHeader('set-cookie');
+    this.headers =
+      cookies === undefined
+        ? headers
+        : [
+            ...headers.filter(([name]) => name !== 'set-cookie'),
+            ...listHeaders({ 'set-cookie': cookies as string[] }),
+          ];
+    return result;
+  }
+
+  protected write(args: unknown[]): unknown {
+    const { res, written } = this;
+    if (!written.add(args[0], args[1], false)) return this.inner.write.apply(res, args);
+    this.begin();
+    if (!this.disconnect) {
+      // No back-pressure while the bytes are kept anyway: the sooner they are all here, the less a disconnect can cut.
+      return this.inner.write.apply(res, args) || !written.overflowed;
+    }
+    if (!res.headersSent) res.writeHead(res.statusCode);
+    process.nextTick(callbackOf(args) ?? (() => {}));
+    if (written.overflowed) process.nextTick(() => this.breakOff());
+    return true;
+  }
+
+  protected end(args: unknown[]): unknown {
+    const { res, written } = this;
+    if (!res.headersSent) this.writeImplicitHead(args);
+    if (!written.add(args[0], args[1], true)) return this.inner.end.apply(res, args);
+    this.over = true;
+    const status = res.statusCode;
+    const headers = this.headers ?? currentHeaders(res);
+    const answer = written.overflowed ? undefined : { status, headers, body: written.body() };
+    const send = (): void => {
+      this.inner.end.apply(res, args);
+    };
+    if ('session' in res.req && !this.endsNatively()) {
+      send();
+      this.finishOnceSaved(status, answer, 0);
+      return res;
+    }
+    const finishing = this.recorder.finish(status, answer);
+    if (isPromise(finishing)) this.hold();
+    after(finishing, () => {
+      if (this.holding) this.letGo();
+      send();
+      this.done();
+    });
+    return res;
+  }
+
+  /** Does now what `end` would do later, because the head must be known before the response is recorded. */
+  private writeImplicitHead([chunk, encoding]: unknown[]): void {
+    const { res } = this;
+    const isFramed =
+      res.hasHeader('content-length') || res.hasHeader('transfer-encoding') || res.hasHeader('trailer');
+    if (!isFramed && !hasNoBody(res.statusCode)) {
+      const isData = typeof chunk === 'string' || chunk instanceof Uint8Array;
+      const length = isData
+        ? Buffer.byteLength(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8')
+        : 0;
+      if (!isData && chunk && typeof chunk !== 'function') return;
+      res.setHeader('content-length', length);
+    }
+    res.writeHead(res.statusCode);
+  }
+
+  private endsNatively(): boolean {
+    return this.inner.end === Object.getPrototypeOf(this.res).end;
+  }
+
+  /** express-session saves inside `end`. A duplicate must not get the cookie of a session that is not there yet. */
+  private finishOnceSaved(status: number, answer: Answer | undefined, waited: number): void {
+    if (this.res.writableEnded || waited >= SESSION_SAVE_LIMIT) {
+      this.recorder.finish(status, answer);
+      this.done();
+    } else {
+      setTimeout(() => this.finishOnceSaved(status, answer, waited + SESSION_SAVE_POLL), SESSION_SAVE_POLL);
+    }
+  }
+}

@@ -1,0 +1,3 @@
+export default async function Receipt({ searchParams }) {
+  return <h1>Receipt {(await searchParams).run}</h1>;
+}

@@ -1,0 +1,116 @@
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, before, describe, test } from 'node:test';
+import { promisify } from 'node:util';
+import { needsChromium, useChromium } from '../support/chromium.js';
+import { ROOT } from '../support/files.js';
+import { freePort, Visitor } from '../support/http.js';
+import { start } from '../support/processes.js';
+import { projectFolder } from '../support/project.js';
+import { times } from '../support/timing.js';
+import { behaviour } from './behaviour.js';
+
+const NEXT = join(ROOT, 'node_modules/next/dist/bin/next');
+const QUIET = { NEXT_TELEMETRY_DISABLED: '1' };
+
+describe('Next.js, built', () => {
+  const cwd = projectFolder();
+  let server;
+
+  async function launch(env) {
+    const port = await freePort();
+    const args = [NEXT, 'start', '-H', '127.0.0.1', '-p', `${port}`];
+    const child = await start(process.execPath, args, { cwd, ready: /Ready in/, env: { ...env, ...QUIET } });
+    return Object.assign(child, { url: `http://127.0.0.1:${port}` });
+  }
+
+  before(async () => {
+    cpSync(join(ROOT, 'test/adapters/next-app'), cwd, { recursive: true });
+    cpSync(join(ROOT, 'test/adapters/apps/scenario.js'), join(cwd, 'scenario.js'));
+    await promisify(execFile)(process.execPath, [NEXT, 'build'], { cwd, env: { ...process.env, ...QUIET } });
+    server = await launch();
+  });
+  after(() => server?.stop());
+
+  const runs = async (id) => (await new Visitor(server.url).get(`/replay?control&id=${id}`)).json.runs;
+
+  describe('route handlers', () => behaviour(launch, { alwaysTrustsProxy: true }));
+
+  test("a route handler's cookies() and redirect() are replayed", async () => {
+    const visitor = new Visitor(server.url);
+    const _csrf = await visitor.token('/replay?control&token');
+    const [first, second] = await times(2, () => visitor.post('/sign-in', { _csrf }));
+    assert.deepEqual(
+      [first.status, second.headers.location, first.replayed !== second.replayed],
+      [307, '/receipt', true],
+    );
+    const session = ({ headers }) => headers['set-cookie'].map((cookie) => cookie.split(';')[0]);
+    assert.deepEqual(session(second), session(first));
+  });
+
+  test('a first visit gets its token while the page renders; without the proxy the error says what to add', async () => {
+    const page = await new Visitor(server.url).get('/checkout');
+    assert.ok(page.token);
+    assert.deepEqual(
+      [page.headers['cache-control'], page.headers['set-cookie'].length],
+      ['private, no-cache', 1],
+    );
+    assert.match((await new Visitor(server.url).get('/no-proxy')).text, /export const proxy = gateProxy/);
+  });
+
+  test('without script, copies of a Server Action run once, and all get its redirect and cookie', async () => {
+    const [visitor, id] = [new Visitor(server.url), randomUUID()];
+    const { text, token } = await visitor.get(`/checkout?id=${id}`);
+    const parts = [
+      [/\$ACTION_ID_\w+/.exec(text)[0], ''],
+      ['_csrf', token],
+      ['id', id],
+    ];
+    for (const { status, headers } of await times(10, () => visitor.postMultipart('/checkout', parts))) {
+      assert.deepEqual(
+        [status, headers.location, headers['set-cookie'][0].split(';')[0]],
+        [303, '/receipt?run=1', 'order=1'],
+      );
+    }
+    assert.equal((await visitor.postMultipart('/checkout', parts.toSpliced(1, 1))).status, 500);
+    assert.equal(await runs(id), 1);
+  });
+
+  describe('in Chromium', needsChromium, () => {
+    const newPage = useChromium();
+
+    async function checkout(t) {
+      const [page, id] = [await newPage(t), randomUUID()];
+      await page.goto(`${server.url}/checkout?id=${id}`);
+      await page.waitForSelector('[data-ready=true]', { state: 'attached' });
+      return { page, id };
+    }
+
+    test('a triple click on an action that redirects runs it once', async (t) => {
+      const { page, id } = await checkout(t);
+      await page.$eval('#pay button', (button) => [button.click(), button.click(), button.click()]);
+      await page.getByRole('heading', { name: 'Receipt 1' }).waitFor();
+      assert.equal(await runs(id), 1);
+    });
+
+    test('with useActionState: released, run, replayed, then refused when changed', async (t) => {
+      const { page, id } = await checkout(t);
+      let seen = '';
+      for (const [amount, answer] of [
+        ['', 'enter an amount'],
+        ['5', 'tip 1'],
+        ['5', 'tip 1'],
+        ['6', 'payload_changed'],
+      ]) {
+        await page.fill('[name=amount]', amount);
+        await page.click('#tip button');
+        seen += `|${answer}`;
+        await page.getByText(seen, { exact: true }).waitFor();
+      }
+      assert.equal(await runs(id), 1);
+    });
+  });
+});

@@ -1,0 +1,219 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import Database from 'libsql';
+import {
+  needsPostgres,
+  needsRedis,
+  startPostgres,
+  startRedis,
+  startRedisCluster,
+} from '../support/databases.js';
+import { DRIVERS } from '../support/drivers.js';
+import { sqliteFile } from '../support/fleet.js';
+import { assertRefused, SECRET } from '../support/http.js';
+import { site } from '../support/site.js';
+import { events, latch, times, until } from '../support/timing.js';
+
+async function shopOn(t, driver, startStore, handler) {
+  const failures = events(t, 'store-error');
+  const server = await startStore();
+  const { store, client, close } = await DRIVERS[driver](server.url);
+  t.after(async () => {
+    server.thaw?.();
+    await close();
+    await server.stop();
+  });
+  const shop = await site(t, { gate: { secret: SECRET, store }, handler });
+  const order = async (_csrf) => shop.visitor.post('/', { _csrf: _csrf ?? (await shop.visitor.token()) });
+  await until(async () => (await order()).status === 303);
+  shop.runs = 0;
+  return Object.assign(shop, { server, store, client, order, failures });
+}
+
+async function assertQuick503(shop, _csrf) {
+  const started = performance.now();
+  assertRefused(await shop.order(_csrf), 503, 'store_unavailable');
+  assert.ok(performance.now() - started < 2000);
+}
+
+const durableRedis = () => startRedis('--appendonly', 'yes', '--appendfsync', 'always');
+
+function lockedFile() {
+  return sqliteFile().then((file) => {
+    const other = new Database(file.url);
+    return {
+      ...file,
+      freeze: () => other.exec('BEGIN EXCLUSIVE'),
+      thaw: () => other.inTransaction && other.exec('COMMIT'),
+    };
+  });
+}
+
+for (const [driver, startStore, needs, faults] of [
+  ['ioredis', durableRedis, needsRedis, ['stop', 'freeze']],
+  ['node-redis', durableRedis, needsRedis, ['stop', 'freeze']],
+  ['pg', startPostgres, needsPostgres, ['stop', 'freeze']],
+  ['libsql', lockedFile, {}, ['freeze']],
+]) {
+  describe(`faults with ${driver}`, needs, () => {
+    for (const fault of faults) {
+      const mend = fault === 'stop' ? 'start' : 'thaw';
+
+      test(`${fault}: 503 within 2 s, pages render, a running handler keeps its success, and service resumes`, async (t) => {
+        const hold = latch();
+        const handler = async (req, res, run) => {
+          if (req.body.held) await hold;
+          res.redirect(303, `/orders/${run}`);
+        };
+        const shop = await shopOn(t, driver, startStore, handler);
+        const running = { _csrf: await shop.visitor.token(), held: 1 };
+        const first = shop.visitor.post('/', running);
+        await until(() => shop.runs === 1);
+        await shop.server[fault]();
+        hold.open();
+        const _csrf = await shop.visitor.token();
+        await assertQuick503(shop, _csrf);
+        assert.equal((await first).headers.location, '/orders/1');
+        assert.ok(shop.failures.length > 0);
+
+        await shop.server[mend]();
+        const settled = (fields) =>
+          until(async () => {
+            const answer = await shop.visitor.post('/', fields);
+            return answer.status !== 503 && answer;
+          });
+        assert.equal((await settled({ _csrf })).headers.location, '/orders/2');
+        assert.equal((await settled(running)).headers.location, '/orders/1');
+        assert.equal(shop.runs, 2);
+      });
+    }
+  });
+}
+
+for (const driver of ['ioredis', 'node-redis']) {
+  describe(`Redis through ${driver}`, needsRedis, () => {
+    const restart = (server) => server.stop().then(server.start);
+
+    for (const [loss, lose] of [
+      ['a flush', (server) => server.wipe()],
+      ['an empty restart', restart],
+    ]) {
+      test(`after ${loss} a spent token does not run again, and new forms work`, async (t) => {
+        const shop = await shopOn(t, driver, startRedis);
+        const spent = await shop.visitor.token();
+        await shop.order(spent);
+        await lose(shop.server);
+        assertRefused(await shop.order(spent), 403, 'token_expired');
+        assert.deepEqual([(await shop.order()).status, shop.runs], [303, 2]);
+      });
+    }
+
+    test('the first form after a flush works, although no claim has noticed the flush yet', async (t) => {
+      const shop = await shopOn(t, driver, startRedis);
+      await shop.server.wipe();
+      const flushedAt = performance.now();
+      await until(() => performance.now() - flushedAt > 25);
+      assert.equal((await shop.order()).status, 303);
+    });
+
+    test('a lost script cache changes nothing', async (t) => {
+      const shop = await shopOn(t, driver, startRedis);
+      const _csrf = await shop.visitor.token();
+      for (const replayed of [false, true]) {
+        await shop.server.command('SCRIPT', 'FLUSH');
+        assert.equal((await shop.order(_csrf)).replayed, replayed);
+      }
+    });
+
+    test('a request takes two round trips, and 50 waiters share one slow poll', async (t) => {
+      const hold = latch();
+      const shop = await shopOn(t, driver, startRedis, async (req, res) =>
+        res.redirect(303, req.body.held ? await hold : '/'),
+      );
+      const scriptCalls = async () => {
+        const calls = /cmdstat_evalsha:calls=(\d+)/.exec(
+          await shop.server.command('INFO', 'commandstats'),
+        )?.[1];
+        await shop.server.command('CONFIG', 'RESETSTAT');
+        return Number(calls ?? 0);
+      };
+      await scriptCalls();
+      await shop.order();
+      assert.equal(await scriptCalls(), 2);
+
+      const other = await site(t, { gate: { secret: SECRET, store: shop.store }, options: { wait: 600 } });
+      const fields = { _csrf: await shop.visitor.token(), held: 1 };
+      const first = shop.visitor.post('/', fields);
+      await until(() => shop.runs === 2);
+      const started = performance.now();
+      await times(50, () => shop.visitor.at(other.url).post('/', fields));
+      assert.ok((await scriptCalls()) <= 52 + (performance.now() - started) / 30);
+      hold.open('/');
+      await first;
+    });
+
+    test('an eviction policy that can drop records gives a warning, and noeviction none', async (t) => {
+      const warn = t.mock.method(process, 'emitWarning', () => {});
+      await shopOn(t, driver, startRedis);
+      await shopOn(t, driver, () => startRedis('--maxmemory-policy', 'volatile-lru'));
+      await until(() => warn.mock.callCount());
+      assert.deepEqual(
+        warn.mock.calls.map((call) => /policy (\S+),/.exec(call.arguments[0])[1]),
+        ['volatile-lru'],
+      );
+    });
+
+    test('a full Redis refuses new requests and still replays', async (t) => {
+      const shop = await shopOn(t, driver, startRedis);
+      const spent = await shop.visitor.token();
+      await shop.order(spent);
+      await shop.server.command('CONFIG', 'SET', 'maxmemory', '1');
+      await assertQuick503(shop);
+      assert.ok((await shop.order(spent)).replayed);
+    });
+  });
+}
+
+test(
+  'a cluster spreads records, and the loss of one node expires only its own tokens',
+  needsRedis,
+  async (t) => {
+    const shop = await shopOn(t, 'ioredis cluster', startRedisCluster);
+    const tokens = await times(60, () => shop.visitor.token());
+    for (const token of tokens) await shop.order(token);
+    await shop.server.nodes[1].wipe();
+    const again = await Promise.all(tokens.map(shop.order));
+    assert.deepEqual(
+      new Set(again.map(({ code }) => code ?? 'replayed')),
+      new Set(['replayed', 'token_expired']),
+    );
+    assert.equal(shop.runs, 60);
+  },
+);
+
+test('a full SQLite file refuses new requests, and forgets nothing', async (t) => {
+  const shop = await shopOn(t, 'libsql', sqliteFile);
+  const spent = await shop.visitor.token();
+  await shop.order(spent);
+  shop.client.exec('PRAGMA max_page_count = 1');
+  assertRefused(
+    await until(() => shop.order().then((answer) => answer.status !== 303 && answer)),
+    503,
+    'store_unavailable',
+  );
+  assert.ok((await shop.order(spent)).replayed);
+});
+
+test("a claim never joins the application's own SQLite transaction, and leaves its busy timeout as it was", async (t) => {
+  const shop = await shopOn(t, 'libsql', sqliteFile);
+  const _csrf = await shop.visitor.token();
+  shop.client.exec('BEGIN');
+  const arrived = shop.arrived;
+  const first = shop.order(_csrf);
+  await until(() => shop.arrived > arrived);
+  await shop.visitor.token();
+  shop.client.exec('ROLLBACK');
+  await first;
+  assert.deepEqual([(await shop.order(_csrf)).replayed, shop.runs], [true, 1]);
+  assert.equal(shop.client.prepare('PRAGMA busy_timeout').get().timeout, 5000);
+});

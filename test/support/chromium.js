@@ -1,0 +1,25 @@
+import { after, before } from 'node:test';
+import { chromium } from 'playwright-core';
+import { findProgram } from './processes.js';
+
+const PATH =
+  process.env.CHROMIUM ??
+  ['chromium', 'chromium-browser', 'google-chrome'].map((name) => findProgram(name)).find(Boolean);
+
+export const needsChromium = { skip: !PATH && 'needs Chromium on PATH, or its path in CHROMIUM' };
+
+/** Call inside `describe`. Gives a function that opens a page in a new browser profile. */
+export function useChromium({ backForwardCache = false } = {}) {
+  let browser;
+  before(async () => {
+    const ignoreDefaultArgs = backForwardCache ? ['--disable-back-forward-cache'] : [];
+    browser = await chromium.launch({ executablePath: PATH, ignoreDefaultArgs });
+  });
+  after(() => browser?.close());
+  return async (t, options) => {
+    const context = await browser.newContext(options);
+    context.setDefaultTimeout(15_000);
+    t.after(() => context.close());
+    return context.newPage();
+  };
+}

@@ -1,0 +1,146 @@
+import { execFile } from 'node:child_process';
+import { chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { Redis } from 'ioredis';
+import pg from 'pg';
+import { scratchFolder } from './files.js';
+import { freePort } from './http.js';
+import { findProgram, start } from './processes.js';
+import { times, until } from './timing.js';
+
+const run = promisify(execFile);
+const DEBIAN = '/usr/lib/postgresql';
+const debianFolders = existsSync(DEBIAN)
+  ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin'))
+  : [];
+
+const REDIS = findProgram('redis-server');
+const POSTGRES = findProgram('postgres', ...debianFolders);
+const PGBOUNCER = findProgram('pgbouncer');
+
+export const needsRedis = { skip: !REDIS && 'needs redis-server' };
+export const needsPostgres = { skip: !POSTGRES && 'needs PostgreSQL' };
+export const needsPgBouncer = { skip: !(POSTGRES && PGBOUNCER) && 'needs PostgreSQL and PgBouncer' };
+
+/** A server that can be stopped, frozen and started again on the same port. */
+async function service(url, launch, family = (child) => [child.pid]) {
+  let child = await launch();
+  const signal = (name) => {
+    for (const pid of family(child)) {
+      try {
+        process.kill(pid, name);
+      } catch {
+        // A worker that has just ended.
+      }
+    }
+  };
+  return {
+    url,
+    freeze: () => signal('SIGSTOP'),
+    thaw: () => signal('SIGCONT'),
+    stop(how) {
+      if (child.exitCode === null && child.signalCode === null) signal('SIGCONT');
+      return child.stop(how);
+    },
+    async start() {
+      child = await launch();
+    },
+  };
+}
+
+export async function startRedis(...settings) {
+  const port = await freePort();
+  const args = [
+    '--port',
+    port,
+    '--bind',
+    '127.0.0.1',
+    '--dir',
+    scratchFolder(),
+    '--save',
+    '',
+    ...settings,
+  ].map(String);
+  const redis = await service(`redis://127.0.0.1:${port}`, () =>
+    start(REDIS, args, { ready: /Ready to accept/ }),
+  );
+  async function command(...words) {
+    const client = new Redis(redis.url);
+    return client.call(...words).finally(() => client.disconnect());
+  }
+  return Object.assign(redis, { port, command, wipe: () => command('FLUSHALL') });
+}
+
+export async function startRedisCluster() {
+  const busPorts = await times(3, freePort);
+  const nodes = await times(3, (i) => startRedis('--cluster-enabled', 'yes', '--cluster-port', busPorts[i]));
+  for (const [i, node] of nodes.entries()) {
+    await node.command('CLUSTER', 'ADDSLOTSRANGE', i * 5462, Math.min(i * 5462 + 5461, 16_383));
+    await node.command('CLUSTER', 'MEET', '127.0.0.1', nodes[0].port, busPorts[0]);
+  }
+  for (const node of nodes)
+    await until(async () => /cluster_state:ok/.test(await node.command('CLUSTER', 'INFO')));
+  const onAll = (name) => () => Promise.all(nodes.map((node) => node[name]()));
+  return { url: nodes[0].url, nodes, stop: onAll('stop'), wipe: onAll('wipe') };
+}
+
+/** PostgreSQL and PgBouncer refuse to run as root. */
+function unprivilegedFolder() {
+  const folder = scratchFolder();
+  if (process.getuid?.() !== 0) return { cwd: folder };
+  const nobody = { uid: 65_534, gid: 65_534 };
+  chownSync(folder, nobody.uid, nobody.gid);
+  return { cwd: folder, ...nobody };
+}
+
+function withChildren({ pid }) {
+  return [
+    pid,
+    ...readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number),
+  ];
+}
+
+export async function startPostgres({ durable = false } = {}) {
+  const place = unprivilegedFolder();
+  const port = await freePort();
+  await run(
+    join(dirname(POSTGRES), 'initdb'),
+    ['-D', 'data', '-U', 'test', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync'],
+    place,
+  );
+  const args = ['-D', 'data', '-p', `${port}`, '-h', '127.0.0.1', '-k', '', ...(durable ? [] : ['-F'])];
+  const launch = () =>
+    start(POSTGRES, args, { ...place, ready: /ready to accept connections/, exitSignal: 'SIGQUIT' });
+  const family = process.platform === 'linux' ? withChildren : undefined;
+  const postgres = await service(`postgres://test@127.0.0.1:${port}/postgres`, launch, family);
+  async function query(sql, values) {
+    const client = new pg.Client(postgres.url);
+    await client.connect();
+    return (await client.query(sql, values).finally(() => client.end())).rows;
+  }
+  return Object.assign(postgres, { port, query, wipe: () => query('TRUNCATE oncegate') });
+}
+
+/** PostgreSQL behind PgBouncer in transaction mode. */
+export async function startPgBouncer() {
+  const postgres = await startPostgres();
+  const place = unprivilegedFolder();
+  const port = await freePort();
+  const settings = `[databases]
+postgres = host=127.0.0.1 port=${postgres.port} user=test
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${port}
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = 12`;
+  writeFileSync(join(place.cwd, 'pgbouncer.ini'), settings);
+  const bouncer = await start(PGBOUNCER, ['pgbouncer.ini'], { ...place, ready: /process up/ });
+  return {
+    ...postgres,
+    url: `postgres://test@127.0.0.1:${port}/postgres`,
+    stop: () => Promise.all([bouncer.stop(), postgres.stop()]),
+  };
+}

@@ -1,0 +1,36 @@
+import { createRequire } from 'node:module';
+import { postgresStore } from 'oncegate/postgres';
+import { redisStore } from 'oncegate/redis';
+import { sqliteStore } from 'oncegate/sqlite';
+import { extra } from './extras.js';
+
+function onSqlite(db) {
+  db.exec('PRAGMA busy_timeout = 5000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL');
+  return { client: db, store: sqliteStore(db), close: () => db.close() };
+}
+
+const onRedis = (client) => ({
+  client,
+  store: redisStore(client),
+  close: () => (client.destroy ?? client.disconnect).call(client),
+});
+
+/** Each opens a store at a URL or path, with the driver's default settings. */
+export const DRIVERS = {
+  libsql: async (path) => onSqlite(new (await import('libsql')).default(path)),
+  'better-sqlite3': async (path) =>
+    onSqlite(new (createRequire(import.meta.url)(extra('better-sqlite3')))(path)),
+  'node:sqlite': async (path) => onSqlite(new (await import('node:sqlite')).DatabaseSync(path)),
+  ioredis: async (url) => onRedis(new (await import('ioredis')).Redis(url)),
+  'ioredis cluster': async (url) => onRedis(new (await import('ioredis')).Cluster([url])),
+  'node-redis': async (url) => onRedis(await (await import('redis')).createClient({ url }).connect()),
+  async 'node-redis cluster'(url) {
+    const cluster = (await import('redis')).createCluster({ rootNodes: [{ url }] });
+    await cluster.connect();
+    return onRedis(cluster);
+  },
+  async pg(url, settings) {
+    const pool = new (await import('pg')).default.Pool({ connectionString: url, ...settings });
+    return { client: pool, store: postgresStore(pool), close: () => pool.end() };
+  },
+};

@@ -1,0 +1,66 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { Agent } from 'node:http';
+import { join } from 'node:path';
+import {
+  needsPgBouncer,
+  needsPostgres,
+  needsRedis,
+  startPgBouncer,
+  startPostgres,
+  startRedis,
+} from './databases.js';
+import { scratchFolder } from './files.js';
+import { Visitor } from './http.js';
+import { startServer } from './processes.js';
+import { times } from './timing.js';
+
+export const sqliteFile = async () => ({ url: join(scratchFolder(), 'gate.db'), stop() {} });
+
+/** The shared stores: name, driver, how to start its server, and test options. */
+export const SHARED = [
+  ['SQLite', 'libsql', sqliteFile, {}],
+  ['Redis', 'ioredis', startRedis, needsRedis],
+  ['PostgreSQL', 'pg', startPostgres, needsPostgres],
+];
+
+export const TRANSACTIONAL = [
+  ['PostgreSQL', startPostgres, needsPostgres],
+  ['PgBouncer', startPgBouncer, needsPgBouncer],
+];
+
+/** Worker processes on one store, and one browser that talks to them all. `each` has settings for each worker. */
+export async function fleet(t, common, each) {
+  const ledger = join(scratchFolder(), 'ledger');
+  writeFileSync(ledger, '');
+  const launch = (index, port) =>
+    startServer(process.execPath, [
+      'test/support/worker.js',
+      JSON.stringify({ ...common, ...each[index], ledger, port }),
+    ]);
+  const workers = await times(each.length, launch);
+  const agent = new Agent({ keepAlive: true });
+  t.after(() => Promise.all([agent.destroy(), ...workers.map((worker) => worker.stop())]));
+  const visitor = new Visitor(workers[0].url);
+  return {
+    workers,
+    tokens: async (count, index = 0) => (await visitor.at(workers[index].url).get(`/?count=${count}`)).json,
+    post: (index, _csrf, query) =>
+      visitor.at(workers[index].url).post(`/?${query}`, { _csrf }, {}, { agent }),
+    runs: () => readFileSync(ledger, 'utf8').split('\n').filter(Boolean),
+    /** Lets the handler of an order that was posted with `held` finish. */
+    finish: (order) => writeFileSync(`${ledger}.${order}`, ''),
+    async crash(index) {
+      await workers[index].stop('SIGKILL');
+      workers[index] = await launch(index, Number(new URL(workers[index].url).port));
+    },
+  };
+}
+
+/** Numbers in [0, 1) that repeat for the same seed. */
+export function seeded(seed) {
+  let state = seed;
+  return () => {
+    state = (state * 48_271) % 2_147_483_647;
+    return state / 2_147_483_647;
+  };
+}
