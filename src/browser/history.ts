@@ -7,16 +7,29 @@ type Saved = Record<string, string | undefined>;
 export const sent = new Set<string>();
 let restored: Saved = {};
 
-const saved = (): Saved => history.state?.oncegate ?? {};
+// Not in `history.state`: writing that turns the entry of a page that came from a POST into a GET.
+// Without the Navigation API, entries with one URL share their tokens, which errs towards a duplicate.
+const entry = (): string => `oncegate ${globalThis.navigation?.currentEntry?.key ?? location.href}`;
+
+function saved(): Saved {
+  try {
+    return JSON.parse(sessionStorage[entry()]);
+  } catch {
+    return {};
+  }
+}
 
 function keyOf(form: HTMLFormElement): string {
   const action = form.getAttribute('action');
   return `${[...document.forms].filter((other) => other.getAttribute('action') === action).indexOf(form)} ${action}`;
 }
 
-function save(oncegate: Saved): void {
-  // An application's own state is kept. One that is not an object leaves no room.
-  if (typeof history.state === 'object') history.replaceState({ ...history.state, oncegate }, '');
+function save(tokens: Saved): void {
+  try {
+    sessionStorage[entry()] = JSON.stringify(tokens);
+  } catch {
+    // Storage is full or forbidden. The form must still be sent.
+  }
 }
 
 /** A form's token field: one with a one-time token, or an empty one to fill from the endpoint. */
@@ -45,6 +58,6 @@ export function forget(form: HTMLFormElement): void {
 
 /** Call when the user comes to a history entry. Only Back and Forward bring its tokens back. */
 export function arrive(byTraversal: boolean): void {
-  if (!byTraversal && history.state?.oncegate) save({});
-  restored = { ...saved() };
+  if (!byTraversal && Object.keys(saved())[0]) save({});
+  restored = saved();
 }

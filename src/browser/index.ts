@@ -27,8 +27,12 @@ function install(): PageScript {
   on('popstate', () => arrive(true));
   on('beforeunload', onLeaving);
   for (const type of ['pagehide', 'popstate', 'turbo:before-cache']) on(type, unlockAll);
-  // The Stop button.
-  (globalThis as { navigation?: EventTarget }).navigation?.addEventListener('navigateerror', unlockAll);
+  // The Stop button. A new navigation reports the one before it as failed too, and that must not unlock.
+  let stopped: ReturnType<typeof setTimeout>;
+  globalThis.navigation?.addEventListener('navigateerror', () => {
+    stopped = setTimeout(unlockAll);
+  });
+  globalThis.navigation?.addEventListener('navigate', () => clearTimeout(stopped));
 
   watchXhr();
   on<{ ctx: { fetch: typeof gateFetch } }>('htmx:config:request', ({ ctx }) => {
