@@ -13,7 +13,7 @@ function embed(entry: string, output: string): void {
     target: 'es2021',
     write: false,
   });
-  writeFileSync(output, `export const SCRIPT = ${JSON.stringify(outputFiles[0]?.text)};\n`);
+  writeFileSync(output, `export const TEXT = ${JSON.stringify(outputFiles[0]?.text)};\n`);
 }
 
 const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
@@ -22,3 +22,5 @@ rmSync('dist', { recursive: true, force: true });
 if (spawnSync(process.execPath, [join(typescript, 'bin/tsc')], { stdio: 'inherit' }).status !== 0)
   process.exit(1);
 embed('src/browser/index.ts', 'dist/browser/script-text.js');
+embed('src/forms/client/index.ts', 'dist/forms/client/script-text.js');
+embed('src/forms/client/forms.css', 'dist/forms/client/style-text.js');

@@ -2,16 +2,23 @@ import { fileURLToPath } from 'node:url';
 import cookieParser from 'cookie-parser';
 import express, { type Express } from 'express';
 import { createGate, type GateOptions } from 'oncegate';
-import { protect } from 'oncegate/express';
+import { loadMessages } from 'oncegate/actions';
+import { mount, protect } from 'oncegate/express';
+import { formAssets } from 'oncegate/forms';
 import { ajaxRoutes } from './ajax.js';
 import { checkoutRoutes } from './checkout.js';
+import { controlsAction } from './controls/page.js';
 import { homePage } from './home.js';
 import { linkRoutes } from './links.js';
 import { recogniseVisitor } from './orders.js';
+import { recipeActions } from './recipes/actions.js';
 import { wizardRoutes } from './wizard.js';
 
 export function createShop(options: GateOptions): Express {
-  const gate = createGate(options);
+  const gate = createGate({
+    ...options,
+    messages: loadMessages(new URL('recipes/messages', import.meta.url)),
+  });
   const app = express();
 
   app.use((_req, res, next) => {
@@ -21,7 +28,10 @@ export function createShop(options: GateOptions): Express {
   app.use(express.static(fileURLToPath(new URL('public', import.meta.url))));
   app.use(cookieParser(), recogniseVisitor, express.urlencoded(), express.json());
 
-  // Everything is guarded in replay mode, except the routes that show something else.
+  // Actions check their own tokens.
+  app.use(mount(formAssets, ...recipeActions(gate), controlsAction(gate)));
+
+  // Everything else is guarded in replay mode, except the routes that show something else.
   app.use(
     protect(gate, { endpoints: true, skip: (req) => /^\/(unprotected|reject|wizard)\//.test(req.path) }),
   );

@@ -6,6 +6,8 @@ const PAGES = [
   ['/wizard', 'Wizard'],
   ['/ajax', 'Ajax'],
   ['/links', 'Links'],
+  ['/recipes', 'Recipes'],
+  ['/controls', 'Controls'],
   ['/orders', 'Orders'],
 ];
 
@@ -19,8 +21,8 @@ export function layout(title: string, content: Content, head: Content = PAGE_SCR
   <meta name="viewport" content="width=device-width, initial-scale=1">
   <title>${title} · Once Coffee</title>
   <link rel="icon" href="/icon.svg">
-  <link rel="stylesheet" href="/shop.css">
   ${head}
+  <link rel="stylesheet" href="/shop.css">
 </head>
 <body>
   <header class="top" lang="en">

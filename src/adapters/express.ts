@@ -5,12 +5,13 @@ import { OncegateError } from '../gate/errors.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard, Verdict } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
+import { type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { ExpressExchange } from './express/exchange.js';
 import { checkingOrder, noteMounted } from './express/mount-order.js';
 import { removeUploads } from './node/files.js';
-import { sendAnswer } from './node/headers.js';
+import { sendAnswer, sendReply } from './node/headers.js';
 
 declare global {
   namespace Express {
@@ -65,4 +66,16 @@ export function protect(gate: Gate, options: ProtectOptions = {}): RequestHandle
 /** Middleware that runs a request once for each caller and `Idempotency-Key`. */
 export function idempotency(gate: Gate, options: IdempotencyOptions): RequestHandler {
   return middleware(new IdempotencyGuard(gate, options), options);
+}
+
+/** Middleware that serves actions at their paths, and passes other requests on. */
+export function mount(...actions: Mountable[]): RequestHandler {
+  const find = router(actions);
+  return function oncegateActions(req, res, next) {
+    const route = find(req.originalUrl);
+    if (!route) return next();
+    route(new ExpressExchange(req, res), res.locals.gate)
+      .then((reply) => sendReply(res, reply))
+      .catch(next);
+  };
 }

@@ -1,11 +1,12 @@
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import { isPromise } from '../gate/awaitable.js';
 import { type GateContext, markThrown } from '../gate/context.js';
-import { OncegateError } from '../gate/errors.js';
+import { misuse, OncegateError } from '../gate/errors.js';
 import type { Answer, Body } from '../gate/exchange.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard, Verdict } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
+import { isReplay, isWhole, type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { hasBody, isUnread } from './node/body.js';
@@ -153,4 +154,34 @@ export function protect(gate: Gate, options: ProtectOptions = {}): FastifyPlugin
 /** A plugin that runs the requests of its scope once for each caller and `Idempotency-Key`. */
 export function idempotency(gate: Gate, options: IdempotencyOptions): FastifyPluginCallback {
   return plugin(new IdempotencyGuard(gate, options), options);
+}
+
+/** A plugin that serves actions at their paths. They read their own bodies, so it needs no parser. */
+export function mount(...actions: Mountable[]): FastifyPluginCallback {
+  const find = router(actions);
+  return function oncegateActions(app, _options, done) {
+    app.removeAllContentTypeParsers();
+    app.addContentTypeParser('*', (_request, _payload, parsed) => parsed(null));
+    for (const { path } of actions) {
+      if (!path.startsWith(app.prefix))
+        return done(
+          misuse(`${path} is outside the prefix ${app.prefix}. An action's path is the whole path.`),
+        );
+      app.all(path.slice(app.prefix.length), async (request, reply) => {
+        const exchange = new FastifyExchange(
+          request,
+          request.raw,
+          reply.raw,
+          request.method,
+          request.originalUrl,
+        );
+        const made = await find(exchange.url)?.(exchange, request.gate);
+        if (!made) return reply.callNotFound();
+        if (isWhole(made) && isReplay(made)) return send(reply, made);
+        for (const [name, value] of made.headers) reply.header(name, value);
+        return reply.code(made.status).send(made.body);
+      });
+    }
+    done();
+  };
 }

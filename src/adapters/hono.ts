@@ -6,12 +6,14 @@ import type { Body } from '../gate/exchange.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
+import { type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { PROXY_RULES, type ProxyOption } from './forwarded.js';
 import { WebExchange } from './web/exchange.js';
 import { formDataBody } from './web/form-data.js';
 import { toResponse } from './web/headers.js';
+import { serveRoute } from './web/wrap.js';
 
 declare module 'hono' {
   interface ContextVariableMap {
@@ -101,4 +103,15 @@ export function protect(gate: Gate, options: ProtectOptions = {}): MiddlewareHan
 /** Middleware that runs a request once for each caller and `Idempotency-Key`. */
 export function idempotency(gate: Gate, options: IdempotencyOptions): MiddlewareHandler {
   return middleware(new IdempotencyGuard(gate, options, PROXY_RULES), options);
+}
+
+/** Middleware that serves actions at their paths, and passes other requests on. Behind a proxy, use `protect` before it. */
+export function mount(...actions: Mountable[]): MiddlewareHandler {
+  const find = router(actions);
+  return async function oncegateActions(c, next) {
+    const exchange = new HonoExchange(c, c.req.raw, false);
+    const route = find(exchange.url);
+    if (!route) return next();
+    replace(c, await serveRoute(route, exchange, c.get('gate'), () => c.res.headers));
+  };
 }

@@ -6,6 +6,7 @@ import type { Answer } from '../gate/exchange.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
+import { isReplay, isWhole, type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { NodeExchange, type Parsed } from './node/exchange.js';
@@ -84,4 +85,19 @@ export function protect(gate: Gate, options: ProtectOptions = {}): Middleware {
 /** Middleware that runs a request once for each caller and `Idempotency-Key`. */
 export function idempotency(gate: Gate, options: IdempotencyOptions): Middleware {
   return middleware(new IdempotencyGuard(gate, options), options);
+}
+
+/** Middleware that serves actions at their paths, and passes other requests on. */
+export function mount(...actions: Mountable[]): Middleware {
+  const find = router(actions);
+  return async function oncegateActions(ctx, next) {
+    const route = find(ctx.originalUrl);
+    if (!route) return next();
+    const reply = await route(new KoaExchange(ctx, ctx.req, ctx.res, ctx.method, ctx.originalUrl), ctx.gate);
+    if (isWhole(reply) && isReplay(reply)) return respondWith(ctx, reply);
+    ctx.status = reply.status;
+    for (const [name, value] of reply.headers)
+      ctx[name === 'set-cookie' || name === 'vary' ? 'append' : 'set'](name, value);
+    ctx.body = isWhole(reply) ? Buffer.from(reply.body) : reply.body;
+  };
 }

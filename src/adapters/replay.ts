@@ -1,17 +1,25 @@
-import type { Answer, HeaderList } from '../gate/exchange.js';
+import type { HeaderList } from '../gate/exchange.js';
+import { isReplay, type Reply } from '../gate/mountable.js';
 
 /** Headers that are about this very request, so that its own value outranks the replayed one. */
 const OWN = /^(access-control-|(x-)?ratelimit|x-request-id$|x-correlation-id$|connection$|set-cookie$)/;
+
+const has = (list: HeaderList, name: string): boolean => list.some(([other]) => other === name);
 
 /**
  * The headers to send, given those that earlier middleware has set. A refusal adds to them. A replay
  * takes their place, so that a CSP nonce, say, still matches its page.
  */
-export function mergeHeaders(present: HeaderList, { headers }: Answer): HeaderList {
-  const has = (list: HeaderList, name: string): boolean => list.some(([other]) => other === name);
-  const isReplay = has(headers, 'idempotent-replayed');
-  const kept = present.filter(([name]) => OWN.test(name) || !(isReplay || has(headers, name)));
-  return [...kept, ...headers.filter(([name]) => name === 'set-cookie' || !has(kept, name))];
+export function mergeHeaders(present: HeaderList, reply: Reply): HeaderList {
+  const { headers } = reply;
+  const replaces = isReplay(reply);
+  const kept = present.filter(
+    ([name]) => OWN.test(name) || !(replaces || (has(headers, name) && name !== 'vary')),
+  );
+  return [
+    ...kept,
+    ...headers.filter(([name]) => name === 'set-cookie' || name === 'vary' || !has(kept, name)),
+  ];
 }
 
 export function hasNoBody(status: number): boolean {

@@ -1,6 +1,6 @@
 import type { GateContext } from '../gate/context.js';
 import { misuse } from '../gate/errors.js';
-import type { Answer } from '../gate/exchange.js';
+import { plainAnswer } from '../gate/mountable.js';
 
 // For adapters that wrap a handler, where a request has no place of its own for the gate context.
 
@@ -20,8 +20,5 @@ export function requireHandler(handler: unknown): void {
 }
 
 /** What a handler that threw has answered. */
-export const SERVER_ERROR: Answer = {
-  status: 500,
-  headers: [['content-type', 'text/plain; charset=utf-8']],
-  body: 'Internal Server Error',
-};
+export const SERVER_ERROR = plainAnswer(500, 'Internal Server Error');
+export const NOT_FOUND = plainAnswer(404, 'Not Found');

@@ -1,2 +1,2 @@
 /** The page script, bundled and minified. The build writes the module. */
-export const SCRIPT: string;
+export const TEXT: string;

@@ -10,15 +10,25 @@ export class Html extends String {
 }
 
 /** Text is escaped, `Html` is not, lists are joined, and null, undefined and false are nothing. */
-export type Content = Html | string | number | bigint | false | null | undefined | readonly Content[];
+export type Content =
+  | Html
+  | { readonly isEscaped: true }
+  | string
+  | number
+  | bigint
+  | false
+  | null
+  | undefined
+  | readonly Content[];
 
 export function render(content: Content): string {
   if (content === null || content === undefined || content === false) return '';
   if (Array.isArray(content)) return content.map(render).join('');
-  // Only a String object can be markup, so no parsed request can pass for it.
-  return content instanceof String && 'isEscaped' in content
-    ? content.toString()
-    : escapeHtml(String(content));
+  if (typeof content !== 'object') return escapeHtml(String(content));
+  // Markup has a toString of its own, which nothing parsed from a request can have. Hono's JSX counts.
+  const hasText = typeof content.toString === 'function' && content.toString !== Object.prototype.toString;
+  if (!hasText) return '';
+  return 'isEscaped' in content ? content.toString() : escapeHtml(content.toString());
 }
 
 /** A template literal that escapes what is put into it. Quote attribute values. */

@@ -24,6 +24,7 @@ export interface Hold {
   readonly claim: Claim;
   readonly exchange: Exchange | undefined;
   transaction: Transaction | undefined;
+  progress: string | undefined;
   renewals: number;
   renewing: boolean;
 }
@@ -64,6 +65,12 @@ export class Claims {
     return this.runningHere(claim.id) ?? ask(() => this.store.read(claim));
   }
 
+  /** Lets whoever reads the claim see how far its work is. */
+  report(hold: Hold, progress: string): void {
+    hold.progress = progress;
+    this.renew(hold);
+  }
+
   /** Records the outcome. False only if a transaction did not commit. */
   record(hold: Hold, outcome: string): Awaitable<boolean> {
     const { claim, transaction, exchange } = hold;
@@ -101,7 +108,7 @@ export class Claims {
 
   private runningHere(id: string): Obstacle | undefined {
     const hold = this.holds.get(id);
-    return hold && { state: 'running', fingerprint: hold.claim.fingerprint };
+    return hold && { state: 'running', fingerprint: hold.claim.fingerprint, progress: hold.progress };
   }
 
   private attempt(claim: Claim, inTransaction: boolean, exchange: Exchange | undefined): Awaitable<Contest> {
@@ -112,6 +119,7 @@ export class Claims {
       claim,
       exchange,
       transaction: undefined,
+      progress: undefined,
       renewals: 0,
       renewing: false,
     };
@@ -174,18 +182,20 @@ export class Claims {
     }
     for (const hold of this.holds.values()) {
       // An open transaction is its own lease.
-      if (hold.transaction || hold.renewing) continue;
-      if (++hold.renewals * (this.lease / 3) > LONGEST_RUN) {
-        this.holds.delete(hold.claim.id);
-        continue;
-      }
-      hold.renewing = true;
-      after(
-        ask(() => this.store.renew(hold.claim), hold.exchange),
-        () => {
-          hold.renewing = false;
-        },
-      );
+      if (hold.transaction) continue;
+      if (++hold.renewals * (this.lease / 3) > LONGEST_RUN) this.holds.delete(hold.claim.id);
+      else this.renew(hold);
     }
+  }
+
+  private renew(hold: Hold): void {
+    if (hold.renewing) return;
+    hold.renewing = true;
+    after(
+      ask(() => this.store.renew(hold.claim, hold.progress), hold.exchange),
+      () => {
+        hold.renewing = false;
+      },
+    );
   }
 }

@@ -2,7 +2,7 @@ import type { TransactionClient } from '../stores/contract.js';
 import { isPromise } from './awaitable.js';
 import { misuse, Refusal } from './errors.js';
 import { type CheckResult, check, consume, revoke } from './manual.js';
-import { isOnHost, resolveUrl } from './url.js';
+import { isOnHost, ownPath, resolveUrl } from './url.js';
 import { BOOLEAN, type Rule, TEXT, TTL, validate } from './validate.js';
 import type { Visit } from './visit.js';
 import { transactionClient } from './work.js';
@@ -98,9 +98,7 @@ export class RequestGate implements GateContext {
     if (target.searchParams.has(core.field)) target.searchParams.delete(core.field);
     const token = visit.issue(false, 'u', target.pathname + target.search, options.ttl ?? core.ttl);
     target.search += `${target.search && '&'}${core.field}=${token}`;
-    if (URL.canParse(url)) return target.href;
-    // A path that starts with two slashes would be read as a host.
-    return `${target.pathname.startsWith('//') ? '/.' : ''}${target.pathname}${target.search}${target.hash}`;
+    return URL.canParse(url) ? target.href : ownPath(target);
   }
 
   check(): Promise<CheckResult> {
@@ -129,7 +127,7 @@ export class RequestGate implements GateContext {
 function carriedToken(visit: Visit): string | undefined {
   const submission = visit.closest((candidate) => candidate.inspection)?.inspection;
   if (!submission || isPromise(submission) || submission instanceof Refusal) return undefined;
-  if (!submission.sameIdentity || submission.expired) return undefined;
+  if (!submission.sameIdentity || submission.expired || submission.token.reusable) return undefined;
   visit.markPrivate();
   return submission.token.text;
 }

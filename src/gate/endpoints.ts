@@ -1,12 +1,12 @@
-import { SCRIPT } from '../browser/script-text.js';
-import { digest } from './crypto.js';
+import { TEXT } from '../browser/script-text.js';
+import { asset } from './asset.js';
 import type { Refusal } from './errors.js';
 import type { Answer, HeaderList } from './exchange.js';
 import { checkOrigin } from './origin.js';
 import { pathOf, queryOf } from './url.js';
 import type { Visit } from './visit.js';
 
-const SCRIPT_TAG = `"${digest(SCRIPT)}"`;
+const script = asset('text/javascript', TEXT);
 
 /** Serves the page script, and tokens for pages that were cached or are static. */
 export class Endpoints {
@@ -21,18 +21,8 @@ export class Endpoints {
   }
 
   answer(visit: Visit): Answer | Refusal {
-    return pathOf(visit.exchange.url) === this.paths[0] ? script(visit) : token(visit);
+    return pathOf(visit.exchange.url) === this.paths[0] ? script(visit.exchange) : token(visit);
   }
-}
-
-function script({ exchange }: Visit): Answer {
-  const headers: HeaderList = [
-    ['content-type', 'text/javascript; charset=utf-8'],
-    ['cache-control', 'public, max-age=3600'],
-    ['etag', SCRIPT_TAG],
-  ];
-  const unchanged = exchange.header('if-none-match')?.includes(SCRIPT_TAG);
-  return { status: unchanged ? 304 : 200, headers, body: unchanged ? '' : SCRIPT };
 }
 
 function token(visit: Visit): Answer | Refusal {

@@ -72,6 +72,8 @@ export interface Exchange<Native = unknown> {
   host(): string | undefined;
   isHttps(): boolean;
   body(): Awaitable<Body>;
+  /** The body for its last reader, who gives nothing back. */
+  takeBody(): Awaitable<ParsedBody | AsyncIterator<Uint8Array>>;
   /** The client left, and took the unread body with it. */
   isAbandoned(): boolean;
   /** Calls `listener` just before the headers leave. False if they have left. */

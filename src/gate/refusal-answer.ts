@@ -35,6 +35,11 @@ function textOf(visit: Visit, locale: string, key: string): string {
   return visit.core.translations.find(locale, key, REFUSAL_TEXTS)?.replaceAll("''", "'") ?? key;
 }
 
+/** What to tell a user about a refusal. */
+export function refusalText(visit: Visit, locale: string, code: RefusalCode): string {
+  return strutsText(visit, locale, code) ?? textOf(visit, locale, `oncegate.${code}`);
+}
+
 /** A page for browsers, and `application/problem+json` for everyone else. */
 export function refusalAnswer(visit: Visit, { code, status, detail, recovery }: Refusal): Answer {
   const locale = visit.core.translations.choose(visit.wantedLocales());
@@ -52,7 +57,7 @@ export function refusalAnswer(visit: Visit, { code, status, detail, recovery }: 
     return { status, headers, body: JSON.stringify(problem) };
   }
   const text = (key: string): string => textOf(visit, locale, key);
-  const content = `<p data-code="${code}">${escapeHtml(override ?? text(`oncegate.${code}`))}</p>
+  const content = `<p data-code="${code}">${escapeHtml(refusalText(visit, locale, code))}</p>
 ${recovery ? recoveryForm(visit, recovery, text) : ''}
 <p><a href="/">${escapeHtml(text('oncegate.home'))}</a></p>`;
   // A page with a token stays in the history cache, so that Back and submit is a duplicate.

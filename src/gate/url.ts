@@ -35,3 +35,8 @@ export function isOnHost(url: URL, host: string | undefined): boolean {
     new URL(own).host === url.host
   );
 }
+
+/** A URL of this site without its origin. A path that starts with two slashes would be read as a host. */
+export function ownPath({ pathname, search, hash }: URL): string {
+  return `${pathname.startsWith('//') ? '/.' : ''}${pathname}${search}${hash}`;
+}

@@ -24,6 +24,8 @@ export class Visit {
   run: Run | undefined = undefined;
   /** This guard checked the token and let the request in. */
   admitted = false;
+  /** The locale that this very request asked for. */
+  locale: string | undefined = undefined;
   private cookies: CookieJar | undefined = undefined;
   private setCookies: string[] | undefined = undefined;
   private headersLeft = false;
@@ -76,7 +78,8 @@ export class Visit {
   }
 
   wantedLocales(): string[] {
-    const chosen = parseLocale(this.jar().read(LOCALE_COOKIE));
+    const chosen =
+      this.closest((visit) => visit.locale)?.locale ?? parseLocale(this.jar().read(LOCALE_COOKIE));
     return [...(chosen ? [chosen] : []), ...acceptedLocales(this.exchange.header('accept-language'))];
   }
 

@@ -36,6 +36,7 @@ export function testToken(gate: Gate, options: TestTokenOptions = {}): TestToken
     host: () => 'localhost',
     isHttps: () => https,
     body: () => NO_BODY,
+    takeBody: () => NO_BODY,
     isAbandoned: () => false,
     beforeHeaders(listener) {
       sendHeaders = listener;

@@ -1,7 +1,7 @@
 import type { ErrorRequestHandler, Request, Response } from 'express';
 import { markThrown } from '../../gate/context.js';
 import { misuse } from '../../gate/errors.js';
-import type { Body, Recorder } from '../../gate/exchange.js';
+import type { ParsedBody, Recorder } from '../../gate/exchange.js';
 import { NodeExchange } from '../node/exchange.js';
 
 type Route = Record<string, (handler: ErrorRequestHandler) => unknown> & { methods: Record<string, boolean> };
@@ -46,10 +46,10 @@ export class ExpressExchange extends NodeExchange<Request> {
     super(req, req, res, req.method, req.originalUrl);
   }
 
-  override body(): Body | Promise<Body> {
-    const body = super.body();
+  protected override parsedBody(): ParsedBody {
+    const body = super.parsedBody();
     // Express 4's parsers leave `{}` in a request that they did not read.
-    if ('parsed' in body && isPlaceholder(this.native) && body.parsed !== undefined && !body.files) {
+    if (isPlaceholder(this.native) && !body.files) {
       throw misuse('something read the request body and left "req.body" empty. Mount the gate before it.');
     }
     return body;

@@ -1,4 +1,4 @@
-import type { Body, Exchange, OutgoingHeaders, Recorder } from '../../gate/exchange.js';
+import type { Exchange, OutgoingHeaders, ParsedBody, Recorder } from '../../gate/exchange.js';
 import type { Identity } from '../../gate/policy.js';
 import { forwarded } from '../forwarded.js';
 
@@ -11,7 +11,7 @@ export class HeadersExchange implements Exchange<Identity> {
     private readonly headers: Pick<Headers, 'get'>,
     readonly method: 'GET' | 'POST',
     readonly url: string,
-    private readonly content: Body,
+    private readonly content: ParsedBody,
     /** There is no request object to identify, so this is the identity itself. */
     readonly native: Identity = undefined,
   ) {}
@@ -29,7 +29,11 @@ export class HeadersExchange implements Exchange<Identity> {
     return forwarded(this, 'proto') === 'https';
   }
 
-  body(): Body {
+  body(): ParsedBody {
+    return this.content;
+  }
+
+  takeBody(): ParsedBody {
     return this.content;
   }
 

@@ -7,6 +7,7 @@ import {
   type Exchange,
   NO_BODY,
   type OutgoingHeaders,
+  type ParsedBody,
   type Recorder,
 } from '../../gate/exchange.js';
 import { forwarded } from '../forwarded.js';
@@ -54,7 +55,25 @@ export class NodeExchange<Native> implements Exchange<Native> {
   body(): Body | Promise<Body> {
     const { req } = this;
     if (!hasBody(req)) return NO_BODY;
-    if (isUnread(req)) return this.lend();
+    return isUnread(req) ? this.lend() : this.parsedBody();
+  }
+
+  takeBody(): ParsedBody | AsyncIterator<Uint8Array> {
+    const { req, res } = this;
+    if (!hasBody(req)) return NO_BODY;
+    if (req.readableEnded) return this.parsedBody();
+    const chunks = req.iterator({ destroyOnReturn: false });
+    // The reader may stop early, and the client may not look at the answer until it has sent all.
+    res.once('finish', () =>
+      chunks.return?.().then(
+        () => req.resume(),
+        () => {},
+      ),
+    );
+    return chunks;
+  }
+
+  protected parsedBody(): ParsedBody {
     const parsed = this.parsed();
     if (parsed.body === undefined) {
       throw misuse(

@@ -1,5 +1,8 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import type { Answer, HeaderList, OutgoingHeaders } from '../../gate/exchange.js';
+import { isWhole, type Reply } from '../../gate/mountable.js';
 import { hasNoBody, mergeHeaders } from '../replay.js';
 
 /** The last argument of `writeHead`. */
@@ -86,4 +89,18 @@ export function sendAnswer(res: ServerResponse, answer: Answer, present?: Header
   prepareAnswer(res, answer, present);
   // With a string, Node would write the headers as UTF-8 too.
   res.end(typeof answer.body === 'string' ? Buffer.from(answer.body) : answer.body);
+}
+
+export async function sendReply(res: ServerResponse, reply: Reply): Promise<void> {
+  if (isWhole(reply)) return sendAnswer(res, reply);
+  res.statusCode = reply.status;
+  setHeaders(
+    res,
+    mergeHeaders(currentHeaders(res), reply).filter(([name]) => name !== 'set-cookie'),
+  );
+  for (const [name, value] of reply.headers) if (name === 'set-cookie') res.appendHeader(name, value);
+  await pipeline(reply.body as Readable, res).catch((error: NodeJS.ErrnoException) => {
+    // A client that leaves is no fault of the application's.
+    if (error.code !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+  });
 }

@@ -4,6 +4,7 @@ import {
   type Exchange,
   NO_BODY,
   type OutgoingHeaders,
+  type ParsedBody,
   type RawBody,
   type Recorder,
 } from '../../gate/exchange.js';
@@ -91,6 +92,13 @@ export class WebExchange<Native> implements Exchange<Native> {
       } as RequestInit);
     };
     return { chunks: chunksOf(request.body), giveBack };
+  }
+
+  async takeBody(): Promise<ParsedBody | AsyncIterator<Uint8Array>> {
+    const { request } = this;
+    if (request.body && !request.bodyUsed) return chunksOf(request.body);
+    const body = await this.body();
+    return 'parsed' in body ? body : body.chunks;
   }
 
   isAbandoned(): boolean {

@@ -1,4 +1,6 @@
-import type { Answer, OutgoingHeaders } from '../../gate/exchange.js';
+import { Readable } from 'node:stream';
+import type { OutgoingHeaders } from '../../gate/exchange.js';
+import { isWhole, type Reply } from '../../gate/mountable.js';
 import { hasNoBody, mergeHeaders } from '../replay.js';
 
 export function outgoingHeaders({ status, headers }: Response): OutgoingHeaders {
@@ -11,13 +13,10 @@ export function outgoingHeaders({ status, headers }: Response): OutgoingHeaders 
 }
 
 /** `present` are headers that earlier middleware has set for this request. */
-export function toResponse(answer: Answer, present?: Headers): Response {
-  const { status, body } = answer;
-  const merged = mergeHeaders([...(present ?? [])], answer);
+export function toResponse(reply: Reply, present?: Headers): Response {
+  const init = { status: reply.status, headers: mergeHeaders([...(present ?? [])], reply) };
+  if (!isWhole(reply)) return new Response(Readable.toWeb(reply.body as Readable) as BodyInit, init);
   // As bytes, since a string would be given a Content-Type that the first answer may not have had.
-  const bytes = typeof body === 'string' ? Buffer.from(body) : body;
-  return new Response(hasNoBody(status) || bytes.length === 0 ? null : (bytes as BodyInit), {
-    status,
-    headers: merged,
-  });
+  const bytes = typeof reply.body === 'string' ? Buffer.from(reply.body) : reply.body;
+  return new Response(hasNoBody(reply.status) || bytes.length === 0 ? null : (bytes as BodyInit), init);
 }

@@ -2,8 +2,9 @@ import type { Awaitable } from '../../gate/awaitable.js';
 import type { GateContext } from '../../gate/context.js';
 import { OncegateError } from '../../gate/errors.js';
 import type { Guard } from '../../gate/guard.js';
+import type { Route } from '../../gate/mountable.js';
 import type { ProxyOption } from '../forwarded.js';
-import { contextOf, setContext } from '../wrapping.js';
+import { contextOf, NOT_FOUND, setContext } from '../wrapping.js';
 import type { WebExchange } from './exchange.js';
 import { toResponse } from './headers.js';
 
@@ -34,4 +35,20 @@ export async function serve<Incoming extends Request>(
     throw error;
   }
   return exchange.complete(response);
+}
+
+/** Has `route` answer the request, or gives 404 without one. */
+export async function serveRoute(
+  route: Route | undefined,
+  exchange: WebExchange<unknown>,
+  outer: unknown,
+  present?: () => Headers,
+): Promise<Response> {
+  try {
+    const reply = (await route?.(exchange, outer)) ?? NOT_FOUND;
+    return await exchange.complete(toResponse(reply, present?.()));
+  } catch (error) {
+    await exchange.fail();
+    throw error;
+  }
 }

@@ -29,14 +29,11 @@ export async function rawPayload(body: RawBody, reading: Reading): Promise<Paylo
     const type = mediaType(reading.contentType);
     const digester: Digester =
       type?.essence === 'multipart/form-data' ? new MultipartDigester(type) : new PlainDigester(type);
-    const decompressor = DECOMPRESSORS.get(reading.contentEncoding?.trim().toLowerCase());
-    const received = receive(body, spool, reading.maxSize);
     let size = 0;
-    for await (const chunk of decompressor ? decompress(received, decompressor()) : received) {
+    for await (const chunk of decoded(body.chunks, reading.contentEncoding, reading.maxSize, spool)) {
       await digester.write(chunk);
       const leavesLookAhead = size <= LOOK_AHEAD && size + chunk.length > LOOK_AHEAD;
       size += chunk.length;
-      if (size > reading.maxSize) return tooLarge(reading.maxSize);
       const objection = leavesLookAhead && reading.objection(digester.fields);
       if (objection) return objection;
     }
@@ -49,16 +46,39 @@ export async function rawPayload(body: RawBody, reading: Reading): Promise<Paylo
   }
 }
 
-async function* receive({ chunks }: RawBody, spool: Spool, maxSize: number): AsyncGenerator<Uint8Array> {
+async function* receive(
+  chunks: AsyncIterator<Uint8Array>,
+  spool: Spool | undefined,
+): AsyncGenerator<Uint8Array> {
   for (;;) {
     const next = await chunks.next().catch(() => {
       throw new Refusal('body_invalid', 'The body was cut off.');
     });
     if (next.done) return;
-    await spool.add(next.value);
-    if (spool.size > maxSize) throw tooLarge(maxSize);
+    await spool?.add(next.value);
     yield next.value;
   }
+}
+
+async function* atMost(maxSize: number, chunks: AsyncGenerator<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let size = 0;
+  for await (const chunk of chunks) {
+    size += chunk.length;
+    if (size > maxSize) throw tooLarge(maxSize);
+    yield chunk;
+  }
+}
+
+/** A body without its Content-Encoding. Throws a `Refusal` for a bad one. Stopping early leaves `chunks` open. */
+export function decoded(
+  chunks: AsyncIterator<Uint8Array>,
+  contentEncoding: string | undefined,
+  maxSize: number,
+  spool?: Spool,
+): AsyncGenerator<Uint8Array> {
+  const received = atMost(maxSize, receive(chunks, spool));
+  const decompressor = DECOMPRESSORS.get(contentEncoding?.trim().toLowerCase());
+  return decompressor ? atMost(maxSize, decompress(received, decompressor())) : received;
 }
 
 async function* decompress(

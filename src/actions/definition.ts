@@ -1,0 +1,122 @@
+import type { Draft } from '../binding/names.js';
+import type { InputOf, Schema } from '../binding/schema.js';
+import type { Shape } from '../binding/shape.js';
+import type { Awaitable } from '../gate/awaitable.js';
+import type { Core } from '../gate/core.js';
+import type { Gate } from '../gate/gate.js';
+import type { Guard } from '../gate/guard.js';
+import type { Identity } from '../gate/policy.js';
+import type { ActionContext, Outcome } from './context.js';
+import type { Invocation } from './invocation.js';
+import type { Result } from './results.js';
+import type { MembersOf, Named, Next, Overrides, Stack } from './stack.js';
+
+type ResultFor<Context> = Result | ((c: Context) => Awaitable<Result>);
+
+/** Errors of a class, or of its subclasses, lead to a result. The nearest class wins. */
+export type ExceptionMapping<Name extends string> = readonly [
+  type: abstract new (...args: never) => unknown,
+  result: Name,
+];
+
+export interface ActionsOptions<Native, Global extends string, Member> {
+  /** The login session's id, if any. Not needed behind a `protect` that has it. */
+  identify?: (request: Native) => Identity;
+  /** The user's roles, for the `roles` interceptor. */
+  rolesOf?: (request: Native) => Awaitable<readonly string[]>;
+  /** Results that every action has. */
+  results?: Record<Global, ResultFor<ActionContext<unknown, unknown, Native>>>;
+  exceptions?: ReadonlyArray<ExceptionMapping<string>>;
+  /** Takes the place of `defaultStack`. */
+  stack?: Stack<Member>;
+  /** Turns on `debugging`, `profiling` and the `debug` tag. Default: whether `NODE_ENV` is `development`. */
+  development?: boolean;
+}
+
+/** No value has this type. It keeps `return 'success'` from widening to `string` before the results are known. */
+type NoName = '' & { readonly impossible: true };
+
+type Method<Context, Name extends string> = (c: Context) => Awaitable<Outcome<Name | NoName>>;
+
+export interface ActionDefinition<
+  S,
+  Data,
+  Native,
+  Own extends string,
+  Global extends string,
+  Extra extends string,
+  Member,
+  Added extends readonly Named[],
+> {
+  /** The whole path, such as `/recipes/:id`. */
+  path: `/${string}`;
+  input?: S;
+  /** Loads what the methods and pages need, before binding. */
+  prepare?: (c: ActionContext<NoInfer<S>, undefined, Native>) => Awaitable<Data>;
+  /** What the form starts with, and what stays for fields that are not sent. */
+  model?: (
+    c: ActionContext<NoInfer<S>, NoInfer<Data>, Native>,
+  ) => Awaitable<Draft<InputOf<NoInfer<S>>> | undefined>;
+  /** More checks, once the schema is satisfied. It adds errors to `c`. */
+  validate?: (c: ActionContext<NoInfer<S>, NoInfer<Data>, Native>) => Awaitable<unknown>;
+  /** Answers GET. Default: the `input` result. */
+  show?: Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, NoInfer<Own | Global>>;
+  /** Answers POST and the other unsafe requests. */
+  execute?: Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, NoInfer<Own | Global>>;
+  /** More methods, each at `?_do=<name>`. */
+  methods?: Record<Extra, Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, NoInfer<Own | Global>>>;
+  /** Methods that change nothing, and so may answer GET, with their input from the query. */
+  safe?: ReadonlyArray<NoInfer<Extra> | 'execute'>;
+  results?: Record<Own, ResultFor<ActionContext<NoInfer<S>, NoInfer<Data>, Native>>>;
+  exceptions?: ReadonlyArray<ExceptionMapping<NoInfer<Own | Global>>>;
+  /** Takes the place of the application's stack. */
+  stack?: Stack<Member>;
+  /** Run inside the stack, just before the method. One that is in the stack already stays in its place. */
+  interceptors?: Added;
+  /** Parameters by interceptor name, such as `{ validation: { excludeMethods: ['draft'] } }`. */
+  overrides?: NoInfer<Overrides<Member | MembersOf<Added[number]>>>;
+}
+
+export type AnyDefinition = ActionDefinition<
+  Schema | undefined,
+  unknown,
+  unknown,
+  string,
+  string,
+  string,
+  Named,
+  readonly Named[]
+>;
+export type AnyActionsOptions = ActionsOptions<unknown, string, Named>;
+
+/** What the actions of one `createActions` share. */
+export interface Application {
+  readonly gate: Gate;
+  readonly core: Core;
+  readonly options: AnyActionsOptions;
+  readonly development: boolean;
+  /** Issues tokens, and enforces nothing. */
+  readonly issuer: Guard;
+}
+
+/** What an interceptor may know of its action at start-up. */
+export interface Setting {
+  readonly app: Application;
+  readonly definition: AnyDefinition;
+  readonly shape: Shape;
+  readonly results: ReadonlyMap<string, ResultFor<Invocation>>;
+  readonly exceptions: ReadonlyArray<ExceptionMapping<string>>;
+}
+
+export interface Layer {
+  readonly name: string;
+  readonly run: (c: Invocation, next: Next) => Awaitable<Outcome>;
+}
+
+/** An action, checked and with a stack worked out for each method. */
+export interface Compiled extends Setting {
+  readonly methods: ReadonlyMap<
+    string,
+    { readonly run: Method<Invocation, string>; readonly layers: readonly Layer[] }
+  >;
+}

@@ -1,0 +1,170 @@
+import type { Readable } from 'node:stream';
+import { JOB_PARAMETER, METHOD_PARAMETER } from '../binding/form-state.js';
+import { markThrown } from '../gate/context.js';
+import { misuse, OncegateError, Refusal } from '../gate/errors.js';
+import { publish } from '../gate/events.js';
+import type { Exchange } from '../gate/exchange.js';
+import { isReplay, isWhole, plainAnswer, type Reply } from '../gate/mountable.js';
+import { isSafeMethod } from '../gate/policy.js';
+import { refusalAnswer, wantsPage } from '../gate/refusal-answer.js';
+import type { Outcome } from './context.js';
+import type { Compiled, Layer } from './definition.js';
+import { Invocation, RequestState } from './invocation.js';
+import { replyOf } from './render.js';
+import type { Action, Result } from './results.js';
+import { DEFAULT_LIMITS } from './uploads.js';
+
+export const compiledActions = new WeakMap<Action, Compiled>();
+
+const NOT_FOUND = plainAnswer(404, 'Not Found');
+
+function notAllowed(allowed: string): Reply {
+  const answer = plainAnswer(405, 'Method Not Allowed');
+  return { ...answer, headers: [...answer.headers, ['allow', allowed]] };
+}
+
+/** The result of the mapping whose class is nearest to the error's own. */
+export function mappedResult({ exceptions }: Compiled, error: unknown): string | undefined {
+  for (let type = Object.getPrototypeOf(error ?? {}); type; type = Object.getPrototypeOf(type)) {
+    const mapping = exceptions.find(([mapped]) => mapped.prototype === type);
+    if (mapping) return mapping[1];
+  }
+  return undefined;
+}
+
+async function enter(c: Invocation, layers: readonly Layer[], depth: number): Promise<Outcome> {
+  const layer = layers[depth] as Layer;
+  let entered = false;
+  const started = performance.now();
+  const outcome = await layer.run(c, () => {
+    if (entered)
+      throw misuse(`the interceptor "${layer.name}" called next() twice, which would run the action twice.`);
+    entered = true;
+    return enter(c, layers, depth + 1);
+  });
+  c.timings?.unshift([layer.name, performance.now() - started]);
+  if (!outcome)
+    throw misuse(
+      `"${layer.name}" of ${c.action.definition.path} returned nothing. Return a result, or what next() gives.`,
+    );
+  return outcome;
+}
+
+async function decide(c: Invocation, layers: readonly Layer[]): Promise<Outcome> {
+  let outcome: Outcome;
+  try {
+    if (!layers.some(({ name }) => name === 'fileUpload'))
+      await c.receive({ ...DEFAULT_LIMITS, maximumFiles: 0 });
+    outcome = await enter(c, layers, 0);
+  } catch (error) {
+    if (error instanceof Refusal) {
+      publish('refused', c.state.exchange, { code: error.code, reportOnly: false });
+      // Only the built-in interceptors throw these, and only before the method.
+      c.gate.release();
+      return { type: 'answer', answer: refusalAnswer(c.visit, error) };
+    }
+    const mapped = mappedResult(c.action, error);
+    if (mapped === undefined) throw error;
+    markThrown(c.gate);
+    c.exception = error;
+    c.status = error instanceof OncegateError ? error.status : 500;
+    outcome = mapped;
+  }
+  for (const hook of c.hooks) outcome = (await hook(outcome)) ?? outcome;
+  return outcome;
+}
+
+/** A client that wants no page, or an action that has none, gets the errors as problem+json. */
+function errorsAsProblem(c: Invocation): Result {
+  const problem = {
+    type: 'about:blank',
+    title: 'Unprocessable Entity',
+    status: 422,
+    code: 'input_invalid',
+    errors: Object.fromEntries(c.errors),
+  };
+  return {
+    type: 'answer',
+    answer: {
+      status: 422,
+      headers: [['content-type', 'application/problem+json']],
+      body: JSON.stringify(problem),
+    },
+  };
+}
+
+async function resolve(c: Invocation, outcome: Outcome): Promise<Result> {
+  if (typeof outcome !== 'string') return outcome;
+  const mapped = c.action.results.get(outcome);
+  if (outcome === 'input' && c.errors.size > 0 && !c.isLooking) {
+    c.status = 422;
+    // An exception may have come after the work was done, and then only the status may release the token.
+    if (c.exception === undefined) c.gate.release();
+    const sentJson = c.state.received?.isForm === false && !wantsPage(c.state.exchange);
+    if (!mapped || sentJson) return errorsAsProblem(c);
+  }
+  if (!mapped)
+    throw misuse(
+      `${c.action.definition.path} has no result "${outcome}". It has: ${[...c.action.results.keys()].join(', ')}.`,
+    );
+  if (outcome === 'error') c.status ??= 500;
+  return typeof mapped === 'function' ? mapped(c) : mapped;
+}
+
+async function run(
+  action: Compiled,
+  state: RequestState,
+  asked: string | undefined,
+  params: Readonly<Record<string, string>>,
+  fixed: object[],
+): Promise<Reply> {
+  const { path, safe = [] } = action.definition;
+  const isGet = isSafeMethod(state.exchange.method);
+  const name = asked ?? (isGet && !safe.includes('execute') ? 'show' : 'execute');
+  const method = action.methods.get(name);
+  if (asked === 'show' || (asked !== undefined && !method)) return NOT_FOUND;
+  const isPoll = isGet && asked !== undefined && state.query.has(JOB_PARAMETER);
+  // A GET carries no token, so it may only look. A reloaded method's URL shows the form.
+  if (isGet && !isPoll && name !== 'show' && !safe.includes(name))
+    return run(action, state, undefined, params, fixed);
+  if (!method) return notAllowed(isGet ? 'POST' : 'GET, HEAD');
+  if (state.visited.has(`${path} ${name}`)) throw misuse(`a chain comes back to ${name} of ${path}.`);
+  state.visited.add(`${path} ${name}`);
+
+  const c = new Invocation(action, state, name, params, name === 'show' || isPoll, fixed);
+  const last: Layer = { name, run: () => (isPoll ? { type: 'answer', answer: NOT_FOUND } : method.run(c)) };
+  const result = await resolve(c, await decide(c, [...method.layers, last]));
+  for (const listener of c.resultListeners) await listener(result);
+  if (result?.type !== 'chain') return replyOf(result, c.status ?? 200, state.exchange);
+  return run(compiledActions.get(result.action) as Compiled, state, result.method, params, [result.values]);
+}
+
+/** Answers one request to `action`. */
+export async function dispatch(
+  action: Compiled,
+  exchange: Exchange,
+  params: Record<string, string>,
+  outer: unknown,
+): Promise<Reply> {
+  const state = new RequestState(exchange, action.app.issuer.open(exchange, outer));
+  const removeFiles = async (): Promise<void> => {
+    if (state.background) void state.background.finally(() => state.uploads?.remove());
+    else await state.uploads?.remove();
+  };
+  let reply: Reply;
+  try {
+    reply = await run(action, state, state.query.get(METHOD_PARAMETER) ?? undefined, params, []);
+  } catch (error) {
+    markThrown(state.gate);
+    await removeFiles();
+    throw error;
+  } finally {
+    for (const cleanUp of state.cleanUps) cleanUp();
+  }
+  const headers = isReplay(reply) ? reply.headers : [...reply.headers, ...state.headers];
+  const { status, body } = reply;
+  // A stream may be reading an uploaded file. It is destroyed whether it ends, fails or loses its client.
+  if (!isWhole(reply)) return { status, headers, body: (body as Readable).once('close', removeFiles) };
+  await removeFiles();
+  return { status, headers, body };
+}

@@ -1,0 +1,88 @@
+import { visitOf } from '../../gate/context.js';
+import { misuse, OncegateError } from '../../gate/errors.js';
+import { page, pageHeaders } from '../../gate/page.js';
+import { parsedPayload } from '../../gate/payload/parsed.js';
+import { isSafeMethod } from '../../gate/policy.js';
+import { ProtectGuard } from '../../gate/protect.js';
+import { refusalText } from '../../gate/refusal-answer.js';
+import type { Visit } from '../../gate/visit.js';
+import type { Layer, Setting } from '../definition.js';
+import { builtIn, PASS } from './built-in.js';
+
+export interface TokenParams {
+  /** How long a duplicate waits for the first request. */
+  wait: number;
+  /** PostgreSQL only: the claim, the writes through `c.gate.tx` and the response commit together. */
+  transaction: boolean;
+}
+
+const TOKEN_DEFAULTS: TokenParams = { wait: 10_000, transaction: false };
+
+function tokenCheck(
+  mode: 'replay' | 'reject',
+  { wait, transaction }: TokenParams,
+  { app, results }: Setting,
+): Layer['run'] {
+  // The guard gives an error in place of its own answer when it has an `onRefusal`.
+  const onRefusal = results.has('invalid.token') ? () => {} : undefined;
+  const guard = new ProtectGuard(app.gate, { mode, wait, transaction, onRefusal });
+  return async (c, next) => {
+    const { state } = c;
+    if (isSafeMethod(state.exchange.method)) return next();
+    state.gate = guard.open(state.exchange, state.gate);
+    if (state.received) (visitOf(state.gate) as Visit).payload = parsedPayload(state.received.body);
+    const verdict = await guard.decide(state.gate);
+    if (verdict === undefined) return next();
+    if (!(verdict instanceof OncegateError)) return { type: 'answer', answer: verdict };
+    c.refusal = verdict;
+    c.status = verdict.status;
+    for (const [name, value] of Object.entries(verdict.headers)) c.addHeader(name, value);
+    c.addError(refusalText(c.visit, c.locale, verdict.code));
+    // What a genuine form said may be shown again. What a forged one said must not be.
+    if (verdict.code === 'token_expired' || verdict.code === 'payload_changed') c.typed = c.fields;
+    return 'invalid.token';
+  };
+}
+
+/** The gate in replay mode: a duplicate gets the first answer. */
+export const tokenSession = builtIn(
+  'tokenSession',
+  TOKEN_DEFAULTS,
+  (params: TokenParams, setting) => tokenCheck('replay', params, setting),
+  'token',
+);
+
+/** The gate in reject mode. Listed on an action, it takes the place of `tokenSession`. */
+export const token = builtIn(
+  'token',
+  TOKEN_DEFAULTS,
+  (params: TokenParams, setting) => tokenCheck('reject', params, setting),
+  'token',
+);
+
+export interface RolesParams {
+  /** Any one of these is enough. Empty admits everyone. */
+  allowedRoles: readonly string[];
+  /** Any one of these refuses, whatever else the user has. */
+  disallowedRoles: readonly string[];
+}
+
+export const roles = builtIn(
+  'roles',
+  { allowedRoles: [], disallowedRoles: [] },
+  ({ allowedRoles, disallowedRoles }: RolesParams, { app, results }) => {
+    if (allowedRoles.length + disallowedRoles.length === 0) return PASS;
+    const { rolesOf } = app.options;
+    if (!rolesOf)
+      throw misuse('the roles interceptor needs createActions(gate, { rolesOf: (request) => [...] }).');
+    return async (c, next) => {
+      const held = new Set([(await rolesOf(c.request.native)) ?? []].flat());
+      const isAllowed = allowedRoles.length === 0 || allowedRoles.some((role) => held.has(role));
+      if (isAllowed && !disallowedRoles.some((role) => held.has(role))) return next();
+      c.status = 403;
+      if (results.has('forbidden')) return 'forbidden';
+      const body = page(c.locale, c.text('oncegate.forbidden'), '');
+      return { type: 'answer', answer: { status: 403, headers: pageHeaders(c.locale), body } };
+    };
+  },
+);

@@ -1,0 +1,124 @@
+import { bind } from '../../binding/bind.js';
+import { nameOf, normalName } from '../../binding/names.js';
+import { addProblems, validateValues } from '../../binding/validate.js';
+import { misuse } from '../../gate/errors.js';
+import type { Invocation } from '../invocation.js';
+import { builtIn } from './built-in.js';
+import { requireDeclared } from './request.js';
+
+// From the request's fields to the method's input.
+
+type Values = Record<string, unknown>;
+
+const isPlain = (value: unknown): value is Values =>
+  typeof value === 'object' &&
+  value !== null &&
+  [Object.prototype, null].includes(Object.getPrototypeOf(value));
+
+/** `over` laid on `under`, without changing either. Lists are replaced whole. */
+export function overlay(under: unknown, over: unknown): unknown {
+  if (over === undefined) return under;
+  if (typeof under !== 'object' || under === null || !isPlain(over)) return over;
+  return {
+    ...under,
+    ...Object.fromEntries(
+      Object.entries(over).map(([key, value]) => [key, overlay((under as Values)[key], value)]),
+    ),
+  };
+}
+
+/** Takes out of the request's fields whatever the application has fixed. */
+function dropFixed(c: Invocation, fixed: unknown, path: string[]): void {
+  if (isPlain(fixed)) {
+    for (const [key, value] of Object.entries(fixed)) dropFixed(c, value, [...path, key]);
+    // Text sent for the object itself would hide the fields fixed inside it.
+    c.fields.delete(nameOf(path));
+    return;
+  }
+  const prefix = nameOf(path);
+  for (const name of c.fields.keys())
+    if (name.startsWith(prefix) && /^([.[]|$)/.test(name.slice(prefix.length))) c.fields.delete(name);
+}
+
+export const prepare = builtIn('prepare', {}, (_params, { definition }) => async (c, next) => {
+  c.data = await definition.prepare?.(c as never);
+  return next();
+});
+
+export const modelDriven = builtIn('modelDriven', {}, (_params, { definition }) => async (c, next) => {
+  c.models.push(await definition.model?.(c));
+  return next();
+});
+
+/** Values that the request cannot change. */
+export const staticParams = builtIn(
+  'staticParams',
+  { values: {} },
+  ({ values }: { values: Readonly<Values> }, setting) => {
+    requireDeclared('staticParams', Object.keys(values), setting);
+    return (c, next) => {
+      c.fixed.push(values);
+      return next();
+    };
+  },
+);
+
+/** Binds declared fields, and turns those that cannot be converted into field errors. */
+export const params = builtIn('params', {}, (_params, { shape }) => (c, next) => {
+  // A link must not be able to fill in a form.
+  if (c.isLooking) c.fields.clear();
+  for (const [name, value] of Object.entries(c.params)) c.fields.set(name, [value]);
+  for (const fixed of c.fixed) dropFixed(c, fixed, []);
+  const base = [...c.models, ...c.fixed].reduce(overlay, undefined);
+  const binding = bind(shape, c.fields, {
+    base,
+    locales: c.language.numberLocales,
+    isForm: c.state.received?.isForm ?? true,
+  });
+  c.values = binding.values;
+  c.typed = binding.typed;
+  if (c.isLooking) return next();
+  addProblems(c.errors, binding, c.language);
+  for (const { field, reason, limit } of c.state.uploads?.rejections ?? []) {
+    c.addFieldError(field, c.text(`oncegate.file.${reason}`, c.language.label(normalName(field)), limit));
+  }
+  return next();
+});
+
+const NOT_VALIDATED = { excludeMethods: ['input', 'back', 'cancel', 'browse'] };
+
+/** Records errors, and stops nothing. */
+export const validation = builtIn(
+  'validation',
+  NOT_VALIDATED,
+  (_params: object, { definition }) =>
+    async (c, next) => {
+      if (c.isLooking) return next();
+      c.wasValidated = true;
+      const valid = definition.input
+        ? await validateValues(definition.input, c.values, c.errors, c.language)
+        : { value: undefined };
+      if (c.errors.size === 0) {
+        c.valid = valid;
+        await definition.validate?.(c);
+      }
+      return next();
+    },
+);
+
+/** Stops at errors. A method that `validation` leaves out is let through, so it need not be named twice. */
+export const workflow = builtIn(
+  'workflow',
+  { inputResultName: 'input' },
+  ({ inputResultName }: { inputResultName: string }, { results, definition }) => {
+    if (inputResultName !== 'input' && !results.has(inputResultName)) {
+      throw misuse(`workflow names the result "${inputResultName}", which ${definition.path} does not have.`);
+    }
+    return (c, next) => {
+      if (!c.wasValidated || c.errors.size === 0) return next();
+      c.status = 422;
+      c.gate.release();
+      return inputResultName;
+    };
+  },
+);

@@ -1,0 +1,153 @@
+import { applyMarkers, CHECKBOX_MARKER, LIST_MARKER } from '../../binding/fields.js';
+import { normalName, parseName } from '../../binding/names.js';
+import { shapeAt } from '../../binding/shape.js';
+import { misuse } from '../../gate/errors.js';
+import { MAX_TTL } from '../../gate/limits.js';
+import { BYTES, listOf, TEXT, validate } from '../../gate/validate.js';
+import { LOCALE_COOKIE } from '../../gate/visit.js';
+import { Language } from '../../messages/language.js';
+import { parseLocale } from '../../messages/translations.js';
+import type { Setting } from '../definition.js';
+import { DEFAULT_LIMITS, type UploadLimits } from '../uploads.js';
+import { builtIn, PASS } from './built-in.js';
+
+// Interceptors that read the request and reshape its fields. All that they write goes through `params`.
+
+export function requireDeclared(
+  owner: string,
+  names: readonly string[],
+  { shape, definition }: Setting,
+): void {
+  const missing = names.find((name) => !shapeAt(shape, parseName(name) ?? [name]));
+  if (missing !== undefined)
+    throw misuse(`${owner} names "${missing}", which the input of ${definition.path} does not declare.`);
+}
+
+/** Reads the body, so it comes before everything that looks at fields. */
+export const fileUpload = builtIn('fileUpload', DEFAULT_LIMITS, (limits: UploadLimits) => {
+  const { maximumSize, maximumFiles, allowedTypes, allowedExtensions } = limits;
+  const rules = {
+    maximumSize: BYTES,
+    maximumFiles: BYTES,
+    allowedTypes: listOf(TEXT),
+    allowedExtensions: listOf(TEXT),
+  };
+  validate('fileUpload', { maximumSize, maximumFiles, allowedTypes, allowedExtensions }, rules);
+  return async (c, next) => {
+    await c.receive(limits);
+    return next();
+  };
+});
+
+export interface I18nParams {
+  /** Chooses the locale and remembers it in a cookie. */
+  parameterName: string;
+  /** Chooses the locale of one request. */
+  requestOnlyParameterName: string;
+}
+
+export const i18n = builtIn(
+  'i18n',
+  { parameterName: 'request_locale', requestOnlyParameterName: 'request_only_locale' },
+  (params: I18nParams, { app }) =>
+    (c, next) => {
+      const { translations } = app.core;
+      const take = (name: string): string | undefined => {
+        const locale = parseLocale(c.fields.get(name)?.[0] ?? c.state.query.get(name));
+        c.fields.delete(name);
+        return locale && translations.match([locale]) ? locale : undefined;
+      };
+      const [lasting, once] = [take(params.parameterName), take(params.requestOnlyParameterName)];
+      if (lasting) {
+        c.visit.markPrivate();
+        c.addHeader('set-cookie', c.visit.jar().serialize(LOCALE_COOKIE, lasting, MAX_TTL));
+      }
+      c.visit.locale = lasting ?? once;
+      c.language = new Language(translations, c.visit.wantedLocales());
+      c.addHeader('vary', 'Accept-Language, Cookie');
+      return next();
+    },
+);
+
+export const alias = builtIn(
+  'alias',
+  { aliases: {} },
+  ({ aliases }: { aliases: Readonly<Record<string, string>> }, setting) => {
+    requireDeclared('alias', Object.values(aliases), setting);
+    return (c, next) => {
+      for (const [source, target] of Object.entries(aliases)) {
+        const values = c.fields.get(normalName(source));
+        if (values && !c.fields.has(normalName(target))) c.fields.set(normalName(target), values);
+      }
+      return next();
+    };
+  },
+);
+
+export interface CookieParams {
+  /** Cookies that fill the field of the same name, unless it was sent. There is no wildcard. */
+  cookiesName: readonly string[];
+  /** The only values that count. Empty allows all. */
+  cookiesValue: readonly string[];
+}
+
+export const cookie = builtIn(
+  'cookie',
+  { cookiesName: [], cookiesValue: [] },
+  ({ cookiesName, cookiesValue }: CookieParams, setting) => {
+    requireDeclared('cookie', cookiesName, setting);
+    return (c, next) => {
+      for (const name of cookiesName) {
+        const value = c.request.cookie(name);
+        const counts = value !== undefined && (cookiesValue.length === 0 || cookiesValue.includes(value));
+        if (counts && !c.fields.has(normalName(name))) c.fields.set(normalName(name), [value]);
+      }
+      return next();
+    };
+  },
+);
+
+export interface FilterParams {
+  allowed: readonly string[];
+  blocked: readonly string[];
+  defaultBlock: boolean;
+}
+
+/** A rule covers a field and all below it. The longest rule wins, and blocking wins a tie. */
+export const parameterFilter = builtIn(
+  'parameterFilter',
+  { allowed: [], blocked: [], defaultBlock: false },
+  ({ allowed, blocked, defaultBlock }: FilterParams) => {
+    if (blocked.length === 0 && !defaultBlock) return PASS;
+    const longest = (rules: readonly string[], name: string): number =>
+      Math.max(
+        0,
+        ...rules
+          .map(normalName)
+          .filter((rule) => name.startsWith(rule) && /^([.[]|$)/.test(name.slice(rule.length)))
+          .map((rule) => rule.length),
+      );
+    return (c, next) => {
+      for (const name of c.fields.keys()) {
+        const [allowing, blocking] = [longest(allowed, name), longest(blocked, name)];
+        if (blocking > 0 ? blocking >= allowing : defaultBlock && allowing === 0) c.fields.delete(name);
+      }
+      return next();
+    };
+  },
+);
+
+export const checkbox = builtIn(
+  'checkbox',
+  { uncheckedValue: 'false' },
+  ({ uncheckedValue }: { uncheckedValue: string }) =>
+    (c, next) => {
+      applyMarkers(c.fields, CHECKBOX_MARKER, [uncheckedValue]);
+      return next();
+    },
+);
+
+export const multiselect = builtIn('multiselect', {}, () => (c, next) => {
+  applyMarkers(c.fields, LIST_MARKER, []);
+  return next();
+});

@@ -1,0 +1,72 @@
+import { misuse } from '../../gate/errors.js';
+import { TTL, validate } from '../../gate/validate.js';
+import { Keepsake } from '../keepsake.js';
+import { builtIn, PASS } from './built-in.js';
+import { overlay } from './input.js';
+
+const FLASH_TTL = 5 * 60_000;
+
+interface Flash {
+  readonly messages: string[];
+  readonly errors: Map<string, string[]>;
+}
+
+/** Carries messages and errors over a redirect, to the next page that an action shows. */
+export const store = builtIn('store', {}, () => async (c, next) => {
+  const keepsake = new Keepsake<Flash>(c, 'flash');
+  // An Ajax form follows the redirect unseen, and then loads the page for real.
+  const isShown =
+    c.isLooking &&
+    c.request.method === 'GET' &&
+    !c.request.header('x-oncegate-ajax') &&
+    !c.request.header('sec-purpose');
+  const flash = isShown ? await keepsake.read() : undefined;
+  c.messages.push(...(flash?.messages ?? []));
+  for (const [name, texts] of flash?.errors ?? []) c.errors.set(name, texts);
+  c.resultListeners.push(async ({ type }) => {
+    if (type === 'redirect' && c.messages.length + c.errors.size > 0)
+      await keepsake.write({ messages: c.messages, errors: c.errors }, FLASH_TTL);
+    else if (type === 'view' && flash) keepsake.clear();
+  });
+  return next();
+});
+
+export interface ScopeParams {
+  /** The name that the pages of one wizard share. */
+  key: string;
+  /** `start` begins afresh, and `end` forgets the state once its method has run. */
+  type: 'start' | 'middle' | 'end';
+  ttl: number;
+}
+
+/** Keeps the valid input of each page of a wizard, and binds it under the next page's. */
+export const scope = builtIn(
+  'scope',
+  { key: '', type: 'middle', ttl: 60 * 60_000 },
+  ({ key, type, ttl }: ScopeParams) => {
+    validate('scope', { ttl }, { ttl: TTL });
+    if (!/^\w*$/.test(key) || !/^(start|middle|end)$/.test(type)) {
+      throw misuse("scope needs a key of letters and digits, and a type of 'start', 'middle' or 'end'.");
+    }
+    if (key === '') return PASS;
+    return async (c, next) => {
+      const keepsake = new Keepsake<unknown>(c, `scope.${key}`, () => c.visit.identity());
+      const kept = type === 'start' ? undefined : await keepsake.read();
+      c.models.push(kept);
+      if (kept) c.visit.markPrivate();
+      const outcome = await next();
+      if (!c.valid || c.errors.size > 0) return outcome;
+      if (type === 'end') keepsake.clear();
+      else await keepsake.write(overlay(kept, withoutFiles(c.values)), ttl);
+      return outcome;
+    };
+  },
+);
+
+/** Uploaded files are gone after their request. */
+function withoutFiles(value: unknown): unknown {
+  if (value instanceof Blob) return undefined;
+  if (typeof value !== 'object' || value === null || value instanceof Date) return value;
+  if (Array.isArray(value)) return value.map(withoutFiles).filter((item) => item !== undefined);
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutFiles(item)]));
+}

@@ -1,0 +1,84 @@
+import { buffer } from 'node:stream/consumers';
+import type { Hold } from '../gate/claims.js';
+import { misuse } from '../gate/errors.js';
+import { decodeResult, encodeError, encodeValue } from '../gate/work.js';
+import type { Outcome, Progress } from './context.js';
+import { mappedResult } from './dispatch.js';
+import type { Invocation } from './invocation.js';
+import type { Next } from './stack.js';
+
+const REPORT_INTERVAL = 100;
+
+/** What a finished job leaves for whichever process is polled. Format 1, as a stored value of `gate.run`. */
+interface Ending {
+  readonly outcome: Outcome;
+  /** The properties of `c.data` that the job set. */
+  readonly data: object;
+  readonly messages: string[];
+  readonly errors: Map<string, string[]>;
+  /** The message of a mapped exception. */
+  readonly exception: string | undefined;
+}
+
+async function storable(outcome: Outcome): Promise<Outcome> {
+  if (typeof outcome === 'string' || outcome.type !== 'stream' || typeof outcome.body === 'string')
+    return outcome;
+  const { body } = outcome;
+  const bytes = body instanceof Uint8Array ? body : await buffer(body instanceof Blob ? body.stream() : body);
+  return { ...outcome, body: new Uint8Array(bytes) };
+}
+
+async function work(c: Invocation, next: Next): Promise<string> {
+  const before: Record<string, unknown> = { ...(c.data as object) };
+  let outcome: Outcome | undefined;
+  let exception: string | undefined;
+  try {
+    outcome = await storable(await next());
+  } catch (error) {
+    outcome = mappedResult(c.action, error);
+    if (outcome === undefined) return encodeError(error);
+    exception = String((error as Error).message);
+  }
+  const data = Object.fromEntries(
+    Object.entries(c.data ?? {}).filter(([key, value]) => value !== before[key]),
+  );
+  const ending: Ending = { outcome, data, messages: c.messages, errors: c.errors, exception };
+  const advice =
+    'the result of a job must be plain data within maxResponseSize. Save a large one, and redirect to it.';
+  return encodeValue(ending, c.visit.core.maxResponseSize) || encodeError(misuse(advice));
+}
+
+/** Runs the rest of the stack under `hold`, and records how it ended. Never rejects. */
+export async function runJob(c: Invocation, next: Next, hold: Hold): Promise<string> {
+  const { claims } = c.visit.core;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let latest: Progress | undefined;
+  c.onProgress = (progress) => {
+    latest = progress;
+    timer ??= setTimeout(() => {
+      timer = undefined;
+      claims.report(hold, JSON.stringify(latest));
+    }, REPORT_INTERVAL);
+  };
+  const ending = await work(c, next);
+  c.onProgress = undefined;
+  clearTimeout(timer);
+  await claims.record(hold, ending);
+  return ending;
+}
+
+/** Brings a job's ending into `c` and gives its outcome, or throws its error. Undefined if it was not kept. */
+export function restore(c: Invocation, stored: string): Outcome | undefined {
+  const result = decodeResult(stored);
+  if (!result) return undefined;
+  if ('error' in result) throw result.error;
+  const { outcome, data, messages, errors, exception } = result.value as Ending;
+  if (Object.keys(data).length > 0) c.data = Object.assign(c.data ?? {}, data);
+  c.messages.splice(0, c.messages.length, ...messages);
+  for (const [name, texts] of errors) c.errors.set(name, texts);
+  if (exception !== undefined) {
+    c.exception = new Error(exception);
+    c.status = 500;
+  }
+  return outcome;
+}

@@ -1,0 +1,75 @@
+import { Refusal } from '../gate/errors.js';
+import { isForbidden, nameOf, type Path, parseName } from './names.js';
+
+/** Text from a form, a file, or a leaf of JSON. */
+export type FieldValue = string | File | number | boolean | null;
+
+/** What a request sent, by field name. No values means an empty list. */
+export type Fields = Map<string, FieldValue[]>;
+
+export const MAX_FIELDS = 5000;
+export const MAX_PATH = 10;
+export const MAX_INDEX = 999;
+const MAX_NAME = 256;
+
+export const CHECKBOX_MARKER = '__checkbox_';
+export const LIST_MARKER = '__multiselect_';
+/** Says that the browser wrote the number, with a decimal point whatever the locale. */
+export const NUMBER_MARKER = '__number_';
+
+export const overLimit = (what: string): Refusal => new Refusal('too_large', `The request has ${what}.`);
+
+/** Collects fields, and throws a `Refusal` past a limit: dropping some in silence would lose input. */
+export class FieldCollector {
+  readonly fields: Fields = new Map();
+  private count = 0;
+
+  add(name: string, value: FieldValue): void {
+    const path = this.parse(name);
+    if (path) this.put(path, [value]);
+  }
+
+  /** A body as a parser left it: flat or nested. The keys of a form are names; those of JSON are just keys. */
+  addParsed(value: unknown, isForm: boolean, path: Path = []): void {
+    if (path.length > MAX_PATH) throw overLimit(`a field more than ${MAX_PATH} levels deep`);
+    if (value === undefined) return;
+    if (typeof value !== 'object' || value === null || value instanceof File) {
+      this.put(path, [value as FieldValue]);
+    } else if (
+      Array.isArray(value) &&
+      (value.length === 0 || (isForm && value.every((item) => typeof item === 'string')))
+    ) {
+      this.put(path, value);
+    } else {
+      for (const [key, item] of Object.entries(value)) {
+        const inner = isForm ? this.parse(key) : [key];
+        if (inner) this.addParsed(item, isForm, [...path, ...inner]);
+      }
+    }
+  }
+
+  private parse(name: string): Path | undefined {
+    if (name.length > MAX_NAME) throw overLimit(`a field name of more than ${MAX_NAME} characters`);
+    return parseName(name);
+  }
+
+  private put(path: Path, values: readonly FieldValue[]): void {
+    this.count += Math.max(values.length, 1);
+    if (this.count > MAX_FIELDS) throw overLimit(`more than ${MAX_FIELDS} fields`);
+    if (path.length > MAX_PATH) throw overLimit(`a field more than ${MAX_PATH} levels deep`);
+    if (path.length === 0 || path.some(isForbidden)) return;
+    const name = nameOf(path);
+    const present = this.fields.get(name);
+    if (present) present.push(...values);
+    else this.fields.set(name, [...values]);
+  }
+}
+
+/** Gives each marked field that was not sent the values `absent`, since browsers send nothing for an unticked box. */
+export function applyMarkers(fields: Fields, marker: string, absent: readonly FieldValue[]): void {
+  for (const marked of [...fields.keys()].filter((name) => name.startsWith(marker))) {
+    const name = marked.slice(marker.length);
+    if (!fields.has(name)) fields.set(name, [...absent]);
+    fields.delete(marked);
+  }
+}

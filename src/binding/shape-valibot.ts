@@ -1,0 +1,76 @@
+import { type Kind, merge, type Shape, UNKNOWN } from './shape.js';
+
+export interface ValibotNode {
+  kind: string;
+  type: string;
+  pipe?: ValibotNode[];
+  wrapped?: ValibotNode;
+  entries?: Record<string, ValibotNode>;
+  item?: ValibotNode;
+  items?: ValibotNode[];
+  value?: ValibotNode;
+  options?: unknown[];
+  literal?: unknown;
+  requirement?: unknown;
+  getter?: (input: unknown) => ValibotNode;
+}
+
+const PLAIN = new Set(['string', 'number', 'bigint', 'boolean', 'date', 'file']);
+const FORMATS: Record<string, string> = { email: 'email', url: 'uri', iso_date: 'date' };
+
+function constrain(shape: Shape, { type, requirement }: ValibotNode): Shape {
+  const bound = Number(requirement);
+  if (type === 'integer' || type === 'safe_integer')
+    return { ...shape, kind: shape.kind === 'number' ? 'integer' : shape.kind };
+  if (type === 'non_empty') return { ...shape, min: Math.max(shape.min ?? 0, 1) };
+  if (type === 'length') return { ...shape, min: bound, max: bound };
+  if (type === 'mime_type') return { ...shape, accept: requirement as string[] };
+  const unit = shape.kind === 'string' || shape.kind === 'array' ? 'length' : 'value';
+  if (type === `min_${unit}`) return { ...shape, min: bound };
+  if (type === `max_${unit}`) return { ...shape, max: bound };
+  return FORMATS[type] ? { ...shape, format: FORMATS[type] } : shape;
+}
+
+function fromValues(values: readonly unknown[]): Shape {
+  return merge(values.map((value) => ({ kind: typeof value as Kind, format: 'enum' })));
+}
+
+function base(node: ValibotNode): Shape {
+  const { type, wrapped, entries, item, items, value, options = [] } = node;
+  if (PLAIN.has(type)) return { kind: type as Kind };
+  if (wrapped) {
+    const inner = fromValibot(wrapped);
+    if (type.startsWith('non_')) return { ...inner, optional: false };
+    return {
+      ...inner,
+      optional: inner.optional || type !== 'nullable',
+      nullable: inner.nullable || type.startsWith('null'),
+    };
+  }
+  const child = (found: ValibotNode | undefined): Shape | undefined => found && fromValibot(found);
+  if (entries) {
+    return {
+      kind: 'object',
+      keys: Object.keys(entries),
+      child: (key) => child(Object.hasOwn(entries, key) ? entries[key] : undefined),
+    };
+  }
+  if (item || items) return { kind: 'array', child: (key) => child(item ?? items?.[Number(key)]) };
+  if (type === 'record') return { kind: 'object', child: () => child(value) };
+  if (type === 'literal') return fromValues([node.literal]);
+  if (type === 'picklist' || type === 'enum') return fromValues(options);
+  if (/^(union|variant|intersect)$/.test(type))
+    return merge((options as ValibotNode[]).map(fromValibot), type === 'intersect');
+  return node.getter ? fromValibot(node.getter(undefined)) : UNKNOWN;
+}
+
+export function fromValibot(node: ValibotNode): Shape {
+  const [first, ...steps] = node.pipe ?? [];
+  let shape = first ? fromValibot(first) : base(node);
+  for (const step of steps) {
+    // Rules after a transformation are about another value. Trimming is close enough.
+    if (step.kind === 'transformation' && !step.type.startsWith('trim')) break;
+    shape = constrain(shape, step);
+  }
+  return shape;
+}

@@ -1,0 +1,138 @@
+import { usesDecimalComma } from '../../binding/convert.js';
+import { NUMBER_MARKER } from '../../binding/fields.js';
+import { nameOf, parseName, valueAt } from '../../binding/names.js';
+import { type Shape, shapeAt } from '../../binding/shape.js';
+import { type Attributes, attributes, tagError } from '../attributes.js';
+import { type Content, type Html, html } from '../html.js';
+import { textOf } from '../options.js';
+import { controlId, type Page } from '../page.js';
+import type { ThemeChoice } from '../themes/built-in.js';
+import type { ControlTag, ControlView } from '../themes/theme.js';
+
+export interface ControlOptions {
+  /** Default: the text under `labelKey`, or under the field's name, or words made from the name. */
+  label?: string;
+  labelKey?: string;
+  hint?: string;
+  /** Takes the place of the model's value. What the user typed still wins. */
+  value?: unknown;
+  /** Default: what the schema says. */
+  required?: boolean;
+  disabled?: boolean;
+  id?: string;
+  theme?: ThemeChoice;
+  /** More attributes for the input, such as `class` or `placeholder`. */
+  attributes?: Attributes;
+}
+
+function isRequired({ kind, optional, nullable, min = 0, format }: Shape): boolean {
+  if (optional || nullable || kind === 'boolean') return false;
+  // An empty text or list satisfies a schema that does not say otherwise.
+  return kind === 'string' || kind === 'array' ? min > 0 || format !== undefined : true;
+}
+
+/** All that one name gives a control. */
+export class Control {
+  readonly name: string;
+  readonly shape: Shape;
+  readonly id: string;
+  readonly label: string;
+  readonly required: boolean;
+  readonly errors: string[];
+  /** What the user sent, if anything. */
+  readonly typed: string[] | undefined;
+  readonly model: unknown;
+
+  /** With `ownsItems`, the errors of `name[0]` and so on are this control's too. */
+  constructor(
+    readonly page: Page,
+    readonly tag: ControlTag | 'hidden',
+    name: string,
+    readonly options: ControlOptions = {},
+    ownsItems = false,
+  ) {
+    const path = typeof name === 'string' ? parseName(name) : undefined;
+    if (!path) throw tagError(tag, `needs a field name as its first argument, as in ${tag}('recipe.name')`);
+    const shape = shapeAt(page.shape, path);
+    if (!shape)
+      throw tagError(
+        tag,
+        `names "${name}", which the schema does not declare. Add it to the schema, or mend the name`,
+      );
+    this.name = nameOf(path);
+    this.shape = shape;
+    this.id = options.id ?? page.uniqueId(controlId(page.form?.id, this.name));
+    this.label =
+      options.label ??
+      (options.labelKey ? page.language.text(options.labelKey) : page.language.label(this.name));
+    this.required =
+      options.required ??
+      (isRequired(shape) &&
+        !path.some((_, end) => end > 0 && shapeAt(page.shape, path.slice(0, end))?.optional));
+    const owned = [...page.errors.keys()].filter(
+      (other) => other === this.name || (ownsItems && other.startsWith(`${this.name}[`)),
+    );
+    this.errors = owned.flatMap((other) => page.errors.get(other) ?? []);
+    if (tag !== 'hidden') for (const other of owned) page.form?.controls.set(other, this.id);
+    this.typed = page.typed.get(this.name)?.map(textOf);
+    this.model = options.value ?? valueAt(page.state.values, path);
+  }
+
+  /** The current values, as text. */
+  get texts(): string[] {
+    if (this.typed) return this.typed;
+    return (this.model instanceof Set ? [...this.model] : [this.model ?? []].flat()).map(textOf);
+  }
+
+  /** The attributes that every input of the control has, then `own`, then the caller's. */
+  attributes(own: Attributes): Html {
+    const { id, name, required, errors, options, page, tag } = this;
+    // The simple theme shows no label, hint or error, so there is nothing to refer to.
+    const isBare = page.themeFor(tag, options.theme).bare;
+    const described = isBare
+      ? []
+      : [options.hint !== undefined && `${id}-hint`, errors.length > 0 && `${id}-error`];
+    return attributes(tag, {
+      id,
+      name,
+      required,
+      disabled: options.disabled,
+      'aria-label': isBare && this.label,
+      'aria-invalid': errors.length > 0 && 'true',
+      'aria-describedby': described.filter(Boolean).join(' ') || undefined,
+      ...own,
+      ...options.attributes,
+    });
+  }
+
+  /** Tells the binder of this control. A disabled one is not sent, and must not seem to be cleared. */
+  marker(prefix: string): Content {
+    return !this.options.disabled && html`<input type="hidden" name="${prefix}${this.name}" value="">`;
+  }
+
+  /** For a value that is not typed freely, and so has a decimal point even where users write a comma. */
+  plainNumberMarker(): Content {
+    const { kind } = this.shape.kind === 'array' ? (this.shape.child?.('0') ?? this.shape) : this.shape;
+    return (
+      kind === 'number' &&
+      this.page.language.numberLocales.some(usesDecimalComma) &&
+      this.marker(NUMBER_MARKER)
+    );
+  }
+
+  render(layout: ControlView['layout'], input: Content): Html {
+    const { id, label, required, errors, options } = this;
+    const tag = this.tag as ControlTag;
+    const theme = this.page.themeFor(tag, options.theme);
+    return (theme[tag] ?? theme.control)({
+      tag,
+      layout,
+      id,
+      label,
+      required,
+      errors,
+      hint: options.hint,
+      input: html`${input}`,
+    });
+  }
+}

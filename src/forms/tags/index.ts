@@ -1,0 +1,123 @@
+import type { DetailedState, FormState } from '../../binding/form-state.js';
+import type { FieldName } from '../../binding/names.js';
+import type { InputOf } from '../../binding/schema.js';
+import type { TokenOptions } from '../../gate/context.js';
+import type { Argument } from '../../messages/format.js';
+import type { Content, Html } from '../html.js';
+import type { ListOptions, OptionGroup } from '../options.js';
+import { Page } from '../page.js';
+import { type ThemeChoice, themeOf } from '../themes/built-in.js';
+import {
+  type CheckboxOptions,
+  type ChoiceOptions,
+  checkbox,
+  checkboxlist,
+  optgroup,
+  radio,
+  type SelectOptions,
+  select,
+} from './choice.js';
+import {
+  combobox,
+  type DoubleSelectOptions,
+  doubleselect,
+  optiontransferselect,
+  updownselect,
+} from './combined.js';
+import type { ControlOptions } from './control.js';
+import {
+  type ButtonOptions,
+  end,
+  type FormOptions,
+  form,
+  reset,
+  type SubmitOptions,
+  submit,
+  token,
+} from './form.js';
+import { actionerror, actionmessage, debug, fielderror, head, type Themed } from './notices.js';
+import { file, hidden, label, password, type TextOptions, textarea, textfield } from './text.js';
+
+/** The tags of one page. `Name` is the names of its schema's fields. */
+export interface FormTags<Name extends string = string> {
+  /** The stylesheet and the script of the combined controls. Needs `mount(formAssets)`. */
+  head(options?: Themed): Html;
+  form(content: () => Content): Html;
+  /** Without `content`, only the start of the form. Close it with `end`. */
+  form(options?: FormOptions, content?: () => Content): Html;
+  end(): Html;
+  token(options?: TokenOptions): Html;
+  textfield(name: Name, options?: TextOptions): Html;
+  password(name: Name, options?: Omit<ControlOptions, 'value'>): Html;
+  hidden(name: Name, options?: Pick<ControlOptions, 'value' | 'attributes'>): Html;
+  textarea(name: Name, options?: ControlOptions): Html;
+  label(name: Name, options?: ControlOptions): Html;
+  file(name: Name, options?: Omit<ControlOptions, 'value'>): Html;
+  checkbox(name: Name, options?: CheckboxOptions): Html;
+  radio<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  checkboxlist<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  select<Item>(name: Name, options: SelectOptions<Item>): Html;
+  optgroup<Item>(label: string, options: ListOptions<Item> & { disabled?: boolean }): OptionGroup;
+  combobox<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  updownselect<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  optiontransferselect<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  doubleselect<Item, Second>(name: Name, options: DoubleSelectOptions<Item, Second, Name>): Html;
+  submit(options?: SubmitOptions): Html;
+  reset(options?: ButtonOptions): Html;
+  actionerror(options?: Themed): Html;
+  actionmessage(options?: Themed): Html;
+  fielderror(names?: Name | readonly Name[], options?: Themed): Html;
+  debug(): Html;
+  /** The text under `key` in the user's language. It is text, not markup. */
+  text(key: string, ...args: Argument[]): string;
+}
+
+const TAGS = {
+  head,
+  form,
+  end,
+  token,
+  textfield,
+  password,
+  hidden,
+  textarea,
+  label,
+  file,
+  checkbox,
+  radio,
+  checkboxlist,
+  select,
+  optgroup,
+  combobox,
+  updownselect,
+  optiontransferselect,
+  doubleselect,
+  submit,
+  reset,
+  actionerror,
+  actionmessage,
+  fielderror,
+  debug,
+  text: ({ language }: Page, key: string, ...args: Argument[]): string => language.text(key, ...args),
+} satisfies Record<keyof FormTags, unknown>;
+
+/** Gives the tags for one page. `theme` is this request's choice. */
+export type FormTagsFactory = <S = undefined>(
+  state: FormState<S>,
+  options?: Themed,
+) => FormTags<FieldName<InputOf<S>>>;
+
+/** Gives a `formTags` with the application's own theme. */
+export function createForms({ theme = 'default' }: { theme?: ThemeChoice } = {}): FormTagsFactory {
+  const own = themeOf('form', theme);
+  return (state, options) => {
+    const page = new Page(state as DetailedState, themeOf('form', options?.theme ?? own));
+    const bound = Object.entries(TAGS).map(([name, tag]) => [
+      name,
+      (...args: unknown[]) => Reflect.apply(tag, undefined, [page, ...args]),
+    ]);
+    return Object.fromEntries(bound);
+  };
+}
+
+export const formTags: FormTagsFactory = createForms();

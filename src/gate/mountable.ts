@@ -1,0 +1,68 @@
+import type { Readable } from 'node:stream';
+import { misuse } from './errors.js';
+import type { Answer, Exchange } from './exchange.js';
+
+/** A response whose body may still be on its way. */
+export interface Reply extends Omit<Answer, 'body'> {
+  readonly body: Answer['body'] | Readable;
+}
+
+export const SERVE = Symbol.for('oncegate.serve');
+
+/** Something that an adapter's `mount` can serve, such as an action. */
+export interface Mountable {
+  /** The whole path. A segment such as `:id` stands for any one. */
+  readonly path: string;
+  /** `outer` is the gate context of a guard that the request has passed. */
+  readonly [SERVE]: (exchange: Exchange, params: Record<string, string>, outer: unknown) => Promise<Reply>;
+}
+
+function match(pattern: string, path: string): Record<string, string> | undefined {
+  const [expected, actual] = [pattern.split('/'), path.split('/')];
+  if (expected.length !== actual.length) return undefined;
+  const params: Record<string, string> = {};
+  try {
+    for (const [index, segment] of expected.entries()) {
+      const given = decodeURIComponent(actual[index] as string);
+      if (segment.startsWith(':') && given) params[segment.slice(1)] = given;
+      else if (segment !== given) return undefined;
+    }
+  } catch {
+    // Broken percent-encoding names nothing.
+    return undefined;
+  }
+  return params;
+}
+
+export type Route = (exchange: Exchange, outer: unknown) => Promise<Reply>;
+
+/** Gives a function that finds what serves a URL. A fixed segment wins over a parameter. */
+export function router(mounted: readonly Mountable[]): (url: string) => Route | undefined {
+  const shapeOf = ({ path }: Mountable): string => path.replace(/:[^/]+/g, ':');
+  for (const [index, item] of mounted.entries()) {
+    if (typeof item?.[SERVE] !== 'function')
+      throw misuse('mount takes actions, each as an argument of its own.');
+    if (mounted.findIndex((other) => shapeOf(other) === shapeOf(item)) < index)
+      throw misuse(`two actions have the path ${item.path}.`);
+  }
+  const ordered = mounted.toSorted((a, b) => a.path.split(':').length - b.path.split(':').length);
+  return (url) => {
+    for (const item of ordered) {
+      const params = match(item.path, url.split('?', 1)[0] as string);
+      if (params) return (exchange, outer) => item[SERVE](exchange, params, outer);
+    }
+    return undefined;
+  };
+}
+
+export function isWhole(reply: Reply): reply is Answer {
+  return typeof reply.body === 'string' || reply.body instanceof Uint8Array;
+}
+
+export function isReplay({ headers }: Reply): boolean {
+  return headers.some(([name]) => name === 'idempotent-replayed');
+}
+
+export function plainAnswer(status: number, text: string): Answer {
+  return { status, headers: [['content-type', 'text/plain; charset=utf-8']], body: text };
+}

@@ -1,0 +1,40 @@
+import { FORM_TEXTS } from './form-texts.js';
+import { type Argument, format } from './format.js';
+import type { Translations } from './translations.js';
+
+/** The texts for one user. */
+export class Language {
+  /** The nearest locale that has texts. */
+  readonly locale: string;
+  /** The locales in which this user may write numbers: their own, and that of the page. */
+  readonly numberLocales: readonly string[];
+
+  constructor(
+    private readonly translations: Translations,
+    wanted: readonly string[],
+  ) {
+    this.locale = translations.choose(wanted);
+    const [own = this.locale] = wanted;
+    this.numberLocales = translations.match([own]) === this.locale ? [own] : [own, this.locale];
+  }
+
+  find(key: string, ...args: Argument[]): string | undefined {
+    const pattern = this.translations.find(this.locale, key, FORM_TEXTS);
+    return pattern === undefined ? undefined : format(pattern, this.locale, args);
+  }
+
+  /** A key without a text stands for itself. */
+  text(key: string, ...args: Argument[]): string {
+    return this.find(key, ...args) ?? key;
+  }
+
+  /** The text under a field's name without its indexes, or else words made from the name. */
+  label(name: string): string {
+    const key = name.replace(/\[\d*\]/g, '');
+    const words = (key.split('.').at(-1) ?? '').replace(
+      /([a-z])([A-Z])|[_-]/g,
+      (_, a = '', b = '') => `${a} ${b.toLowerCase()}`,
+    );
+    return this.find(key) ?? words.charAt(0).toUpperCase() + words.slice(1);
+  }
+}

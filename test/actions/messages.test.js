@@ -1,0 +1,150 @@
+import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { json, loadMessages } from 'oncegate/actions';
+import { z } from 'zod';
+import { scratchFolder } from '../support/files.js';
+import { actionSite } from './app.js';
+
+function load(files, options) {
+  const folder = scratchFolder();
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
+  return loadMessages(join(folder, 'app'), options);
+}
+
+const SOURCE = [
+  'first = café',
+  '# comment \\',
+  '! another',
+  '',
+  '  spaced key with value ',
+  'colon:\\u8336\\t\\ud83d\\ude00',
+  'long = one \\',
+  '   two',
+  'a\\=b==c',
+  'path=C:\\\\users',
+  'alone',
+  'first = déjà',
+];
+const EXPECTED = {
+  first: 'déjà',
+  spaced: 'key with value ',
+  colon: '茶\t😀',
+  long: 'one two',
+  'a=b': '=c',
+  path: 'C:\\users',
+  alone: '',
+};
+const utf16 = (text) => Buffer.from(text, 'utf16le');
+
+test('a .properties file reads the same in every encoding and with any line end', () => {
+  const encoders = [
+    Buffer.from,
+    (text) => Buffer.from(`\uFEFF${text}`),
+    (text) => Buffer.from(text, 'latin1'),
+    utf16,
+    (text) => utf16(`\uFEFF${text}`),
+    (text) => utf16(text).swap16(),
+    (text) => utf16(`\uFEFF${text}`).swap16(),
+  ];
+  for (const encode of encoders) {
+    for (const end of ['\n', '\r\n', '\r'])
+      assert.deepEqual(load({ 'app.properties': encode(SOURCE.join(end)) }), { '': EXPECTED }, `${encode}`);
+  }
+});
+
+test('files are found by locale, JSON may nest, and other files are left alone', () => {
+  const files = {
+    'app_zh_CN.properties': 'a=1',
+    'app_de.json': '\uFEFF{"a":{"b":"2"}}',
+    'app-pt-BR.json': '{}',
+    'application.properties': 'x={',
+    'app_de.json.bak': '{',
+  };
+  assert.deepEqual(load(files), { 'zh-CN': { a: '1' }, de: { 'a.b': '2' }, 'pt-BR': {} });
+  assert.throws(() => load({}), /there is no .*app.properties/);
+});
+
+test('a legacy code page is never guessed', () => {
+  const files = { 'app_zh.properties': Buffer.from('a=1\nb=\xb2\xe8', 'latin1') };
+  assert.throws(() => load(files), /app_zh.properties:2: .*give "encoding"/);
+  assert.equal(load(files, { encoding: 'gbk' }).zh.b, '茶');
+});
+
+test('a broken bundle fails with its file and line', () => {
+  for (const [name, content, place] of [
+    ['app.properties', 'a=1\r\nb=x \\\r\n \\u12G4', /app.properties:3: \\u needs four/],
+    ['app.properties', 'a=1\n\nb=unclosed {0', /app.properties:3: in "b", the message is malformed/],
+    ['app.properties', 'a={0,choice,0#none|1#one}', /:1: .*"plural"/],
+    ['app.properties', 'a={0,date,dd.MM.yyyy}', /:1: .*style "dd.MM.yyyy"/],
+    ['app.properties', Buffer.concat([Buffer.from('a=é\nb='), Buffer.of(0xe9)]), /:2: this is not utf-8/],
+    ['app_de.json', '{\n"a": "1",\n"b": oops,\n"c": "3"\n}', /app_de.json:3: /],
+    ['app_de.json', '{\n"a": "1"\n"b": "2"\n}', /app_de.json:3: /],
+    ['app_de.json', '{\n"a": "1",\n"b": 2\n}', /app_de.json:3: "b" must be a text/],
+    ['app_de.json', '', /app_de.json:1: /],
+  ]) {
+    assert.throws(() => load({ [name]: content }), place);
+  }
+});
+
+test('arguments are filled in as text, and a key falls back from region to language to base', async (t) => {
+  const base = {
+    two: '{0} {1}',
+    quoted: "it''s {0}, it's '{0}'",
+    number: '{0} {0,number} {0,number,#} {0,number,0.00}',
+    plural: '{0,plural,one{# tip} other{# tips}}',
+    tag: '<b>{0}</b>',
+    a: 'base',
+    b: 'base',
+    c: 'base',
+  };
+  const messages = { '': base, de: { a: 'de', b: 'de' }, de_AT: { a: 'AT' } };
+  const show = ({ text }) =>
+    json([
+      text('two', '{1}'),
+      text('quoted', 'X'),
+      text('number', 1234),
+      text('plural', 1),
+      text('tag', null),
+      text('a'),
+      text('b'),
+      text('c'),
+      text('no {0} key', 1),
+      text('toString'),
+    ]);
+  const { visitor } = await actionSite(t, { show }, { gate: { messages } });
+  assert.deepEqual((await visitor.get('/')).json, [
+    '{1} {1}',
+    "it's X, it's {0}",
+    '1234 1,234 1234 1234.00',
+    '1 tip',
+    '<b></b>',
+    'base',
+    'base',
+    'base',
+    'no {0} key',
+    'toString',
+  ]);
+  assert.deepEqual((await visitor.get('/', { 'accept-language': 'de-AT' })).json.slice(5, 8), [
+    'AT',
+    'de',
+    'base',
+  ]);
+});
+
+test("a schema's own message is a key if there is such a text, and is never read as a pattern", async (t) => {
+  const input = z.object({
+    a: z.string().min(2, 'a.short'),
+    b: z.string().refine(() => false, { error: (issue) => `Not ${issue.input}` }),
+  });
+  const { submit } = await actionSite(
+    t,
+    { input },
+    { gate: { messages: { a: 'First', 'a.short': '{0} is short' } } },
+  );
+  assert.deepEqual((await submit({ a: 'x', b: "{0} {'" })).json.errors, {
+    a: ['First is short'],
+    b: ["Not {0} {'"],
+  });
+});
