@@ -30,11 +30,13 @@ export interface Actions<Native, Global extends string, Shared> {
     S extends Schema | undefined = undefined,
     Data = undefined,
     Own extends string = never,
+    // `const`, or an async method's `return 'success'` would widen to `string`.
+    const Returned extends Own | Global = Own | Global,
     Extra extends string = never,
     Member = Shared,
     const Added extends readonly Named[] = [],
   >(
-    definition: ActionDefinition<S, Data, Native, Own, Global, Extra, Member, Added>,
+    definition: ActionDefinition<S, Data, Native, Own, Global, Returned, Extra, Member, Added>,
   ): Action<Extra | 'execute'>;
 }
 

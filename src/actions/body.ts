@@ -7,9 +7,9 @@ import { type Shape, shapeAt } from '../binding/shape.js';
 import { Refusal } from '../gate/errors.js';
 import type { Exchange, ParsedBody, ParsedFile } from '../gate/exchange.js';
 import { LOOK_AHEAD } from '../gate/limits.js';
+import { parseFormBytes } from '../gate/payload/digesters.js';
 import { addField, charsetOf, decodeText, mediaType } from '../gate/payload/payload.js';
 import { decoded } from '../gate/payload/raw.js';
-import { parseFields } from '../gate/url.js';
 import { drain, type Uploads } from './uploads.js';
 
 /** A request's body, for the binder and for the gate. */
@@ -39,10 +39,7 @@ export function parseForm(text: string, charset: string): Form {
     return value;
   };
   const form: Form = Object.create(null);
-  const entries = Object.entries(parseFields(text.replace(/^\xEF\xBB\xBF/, '')));
-  if (entries.flatMap(([, values]) => values).length > MAX_FIELDS)
-    throw overLimit(`more than ${MAX_FIELDS} fields`);
-  for (const [name, values = []] of entries)
+  for (const [name, values = []] of Object.entries(parseFormBytes(text)))
     for (const value of [values].flat()) addField(form, decode(name), decode(value));
   return form;
 }

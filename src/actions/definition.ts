@@ -33,10 +33,7 @@ export interface ActionsOptions<Native, Global extends string, Member> {
   development?: boolean;
 }
 
-/** No value has this type. It keeps `return 'success'` from widening to `string` before the results are known. */
-type NoName = '' & { readonly impossible: true };
-
-type Method<Context, Name extends string> = (c: Context) => Awaitable<Outcome<Name | NoName>>;
+type Method<Context, Name extends string> = (c: Context) => Awaitable<Outcome<Name>>;
 
 export interface ActionDefinition<
   S,
@@ -44,6 +41,7 @@ export interface ActionDefinition<
   Native,
   Own extends string,
   Global extends string,
+  Returned extends string,
   Extra extends string,
   Member,
   Added extends readonly Named[],
@@ -60,11 +58,11 @@ export interface ActionDefinition<
   /** More checks, once the schema is satisfied. It adds errors to `c`. */
   validate?: (c: ActionContext<NoInfer<S>, NoInfer<Data>, Native>) => Awaitable<unknown>;
   /** Answers GET. Default: the `input` result. */
-  show?: Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, NoInfer<Own | Global>>;
+  show?: Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, Returned>;
   /** Answers POST and the other unsafe requests. */
-  execute?: Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, NoInfer<Own | Global>>;
+  execute?: Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, Returned>;
   /** More methods, each at `?_do=<name>`. */
-  methods?: Record<Extra, Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, NoInfer<Own | Global>>>;
+  methods?: Record<Extra, Method<ActionContext<NoInfer<S>, NoInfer<Data>, Native>, Returned>>;
   /** Methods that change nothing, and so may answer GET, with their input from the query. */
   safe?: ReadonlyArray<NoInfer<Extra> | 'execute'>;
   results?: Record<Own, ResultFor<ActionContext<NoInfer<S>, NoInfer<Data>, Native>>>;
@@ -81,6 +79,7 @@ export type AnyDefinition = ActionDefinition<
   Schema | undefined,
   unknown,
   unknown,
+  string,
   string,
   string,
   string,

@@ -65,7 +65,7 @@ async function decide(c: Invocation, layers: readonly Layer[]): Promise<Outcome>
     }
     const mapped = mappedResult(c.action, error);
     if (mapped === undefined) throw error;
-    markThrown(c.gate);
+    markThrown(c.gate, error);
     c.exception = error;
     c.status = error instanceof OncegateError ? error.status : 500;
     outcome = mapped;
@@ -155,7 +155,7 @@ export async function dispatch(
   try {
     reply = await run(action, state, state.query.get(METHOD_PARAMETER) ?? undefined, params, []);
   } catch (error) {
-    markThrown(state.gate);
+    markThrown(state.gate, error);
     await removeFiles();
     throw error;
   } finally {

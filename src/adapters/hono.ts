@@ -76,7 +76,7 @@ function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): Middl
         replace(c, toResponse(verdict, c.res.headers));
       } else {
         await next();
-        if (c.error) markThrown(context);
+        if (c.error) markThrown(context, c.error);
         if (!c.finalized) return void (await exchange.fail());
       }
       response = c.res;

@@ -36,6 +36,10 @@ class KoaExchange extends NodeExchange<Context> {
     return this.native.secure;
   }
 
+  protected override mayBePlaceholder(): boolean {
+    return !this.native.is('json', 'urlencoded');
+  }
+
   protected override parsed(): Parsed {
     return this.native.request as Parsed;
   }
@@ -71,7 +75,7 @@ function middleware(guard: Guard, { onRefusal }: KoaOptions): Middleware {
     try {
       await next();
     } catch (error) {
-      markThrown(context);
+      markThrown(context, error);
       throw error;
     }
   };

@@ -38,7 +38,7 @@ async function wholeResponse(context: GateContext, handle: () => Awaitable<Respo
     const navigation = navigationOf(error);
     if (!navigation) throw error;
     const { status, location } = navigation;
-    if (!location) markThrown(context);
+    if (!location) markThrown(context, error);
     response = new Response(null, { status, headers: location ? { location } : {} });
   }
   const cookies = newCookies();

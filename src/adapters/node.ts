@@ -32,7 +32,7 @@ class ProxiedExchange extends NodeExchange<IncomingMessage> {
 /** There is no framework to answer, and an unhandled rejection would end the process. */
 function fail(error: unknown, req: IncomingMessage, res: ServerResponse): void {
   console.error(error);
-  markThrown(contextOf(req));
+  markThrown(contextOf(req), error);
   if (res.writableEnded) return;
   if (res.headersSent) return void res.destroy();
   sendAnswer(res, SERVER_ERROR, []);

@@ -1,11 +1,12 @@
 import { startSending } from './sending.js';
 import { KEY_HEADER, loadPageToken, needsToken, newKey, TOKEN_HEADER } from './tokens.js';
 
+const REPLAYED = 'Idempotent-Replayed';
 const RETRIES = 5;
 const FIRST_DELAY = 250;
 
 async function codeOf(response: Response): Promise<string | undefined> {
-  if (response.ok || response.headers.has('Idempotent-Replayed')) return undefined;
+  if (response.ok || response.headers.has(REPLAYED)) return undefined;
   // A refusal is JSON or a page, as the caller asked.
   return /(?:"code":|data-code=)"(\w+)"/.exec(await response.clone().text())?.[1];
 }
@@ -22,12 +23,14 @@ function pause(milliseconds: number, signal: AbortSignal): Promise<unknown> {
  * retried with that key while the network or the server is away. Other requests go as they are.
  */
 export const gateFetch = (input: RequestInfo | URL, init?: RequestInit): Promise<Response> =>
-  through(fetch, input, init);
+  through(fetch, input, init, true);
 
+/** Unless the caller says that the route `isGuarded`, it is retried only when the gate itself asks for that. */
 export async function through(
   send: typeof fetch,
   input: RequestInfo | URL,
   init?: RequestInit,
+  isGuarded?: boolean,
 ): Promise<Response> {
   const original = new Request(input, init);
   if (!needsToken(original.method, original.url)) return fetch(original);
@@ -47,7 +50,7 @@ export async function through(
       try {
         response = await send(request.clone(), { headers });
       } catch (error) {
-        if (isLast || signal.aborted) throw error;
+        if (isLast || !isGuarded || signal.aborted) throw error;
       }
       if (response) {
         const code = await codeOf(response);
@@ -57,9 +60,8 @@ export async function through(
           headers.set(TOKEN_HEADER, next);
           continue;
         }
-        const fromProxy =
-          /50[234]/.test(`${response.status}`) && !response.headers.has('Idempotent-Replayed');
-        if (isLast || !(code === 'in_progress' || fromProxy)) return response;
+        const isAway = isGuarded && /50[234]/.test(`${response.status}`) && !response.headers.has(REPLAYED);
+        if (isLast || !(isAway || code === 'in_progress' || code === 'store_unavailable')) return response;
       }
       mayHaveRun = true;
       const asked = Number(response?.headers.get('Retry-After')) * 1000 || 0;

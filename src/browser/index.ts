@@ -36,7 +36,7 @@ function install(): PageScript {
 
   watchXhr();
   on<{ ctx: { fetch: typeof gateFetch } }>('htmx:config:request', ({ ctx }) => {
-    ctx.fetch = gateFetch;
+    ctx.fetch = (input, init) => through(fetch, input, init);
   });
   on<{ url: URL; fetchOptions: RequestInit; fetchRequest: unknown }>(
     'turbo:before-fetch-request',

@@ -1,6 +1,6 @@
 import { forget, remember, sent, tokenInput } from './history.js';
 import { awaitNavigation, lock, unlock } from './lock.js';
-import { setPageToken } from './tokens.js';
+import { fetchToken, setPageToken } from './tokens.js';
 
 /** How soon after an answer a navigation counts as following it. */
 const FOLLOWING = 1000;
@@ -47,7 +47,7 @@ function sendingForm(form: HTMLFormElement, input: HTMLInputElement): Sending {
     finish(status, next, redirected) {
       // After a failure the old token stays, so that another click is a duplicate.
       if (status && status < 500) forget(form);
-      if (next && !redirected && (status < 400 || (status === 403 && !repeated))) input.value = next;
+      if (next && !redirected && status < 500 && !(status === 403 && repeated)) input.value = next;
       const answeredAt = Date.now();
       relock = () => {
         if (Date.now() - answeredAt > FOLLOWING) return;
@@ -56,7 +56,14 @@ function sendingForm(form: HTMLFormElement, input: HTMLInputElement): Sending {
         lock(form);
         awaitNavigation();
       };
-      const timer = setTimeout(unlock, redirected ? FOLLOWING : 0, form);
+      const timer = setTimeout(
+        async () => {
+          // A redirect hides the next token, and a form that is still here needs one.
+          if (redirected && form.isConnected) input.value = (await fetchToken()) ?? token;
+          unlock(form);
+        },
+        redirected ? FOLLOWING : 0,
+      );
     },
   };
 }

@@ -10,7 +10,7 @@ interface Opened {
 /** Gives the token and a key to every unsafe same-origin XMLHttpRequest, and so to jQuery and htmx 2. */
 export function watchXhr(): void {
   const { prototype } = XMLHttpRequest;
-  const { open, send, setRequestHeader } = prototype;
+  const { abort, open, send, setRequestHeader } = prototype;
   const unsafe = new WeakMap<XMLHttpRequest, Opened>();
 
   prototype.open = function (this: XMLHttpRequest, ...args: [string, string | URL, boolean?]): void {
@@ -25,12 +25,19 @@ export function watchXhr(): void {
     setRequestHeader.call(this, name, value);
   };
 
+  prototype.abort = function (this: XMLHttpRequest): void {
+    unsafe.delete(this);
+    abort.call(this);
+  };
+
   prototype.send = function (this: XMLHttpRequest, body): void {
     const opened = unsafe.get(this);
     if (!opened) return void send.call(this, body);
     const sending = startSending(body);
     const lacks = (name: string): boolean => !opened.headers.has(name.toLowerCase());
     const go = (token: string | undefined): void => {
+      // Aborted or opened again while its token loaded.
+      if (unsafe.get(this) !== opened) return;
       if (token && lacks(TOKEN_HEADER)) this.setRequestHeader(TOKEN_HEADER, token);
       if (lacks(KEY_HEADER)) this.setRequestHeader(KEY_HEADER, newKey());
       send.call(this, body);

@@ -114,9 +114,7 @@ export class RequestGate implements GateContext {
   }
 
   release(): void {
-    for (let visit: Visit | undefined = this.#visit; visit; visit = visit.outer) {
-      if (visit.run) visit.run.wish = 'release';
-    }
+    this.#visit.release();
   }
 
   get tx(): TransactionClient {
@@ -133,6 +131,6 @@ function carriedToken(visit: Visit): string | undefined {
 }
 
 /** Tells the request's claims that its handler threw, whatever the error handler goes on to answer. */
-export function markThrown(context: unknown): void {
-  for (let visit = visitOf(context); visit; visit = visit.outer) visit.run?.threw();
+export function markThrown(context: unknown, error: unknown): void {
+  for (let visit = visitOf(context); visit; visit = visit.outer) visit.run?.threw(error);
 }

@@ -45,8 +45,13 @@ export class Refusal {
   }
 }
 
+/** Whether the same request may succeed a moment later. */
+export function isPassing(code: RefusalCode): boolean {
+  return code === 'in_progress' || code === 'store_unavailable';
+}
+
 export function retryHeaders(code: RefusalCode): Record<string, string> {
-  return code === 'in_progress' || code === 'store_unavailable' ? { 'retry-after': '1' } : {};
+  return isPassing(code) ? { 'retry-after': '1' } : {};
 }
 
 /** A refusal, as given to `onRefusal` and thrown by `gate.run`. Frameworks' error handlers understand it. */

@@ -51,8 +51,6 @@ export interface Recorder {
   readonly holdsBack: boolean;
   /** How long a half-sent response may go on after its client left. */
   readonly patience: number;
-  /** The handler threw, whatever answer its error handler gives. */
-  threw(): void;
   /**
    * Call once, with no `answer` if it was over the limit, and with status 500 if it broke off.
    * Never rejects. Only when `holdsBack` can it give an answer, to be sent instead.

@@ -2,7 +2,7 @@ import type { Admission } from './admission.js';
 import { type Awaitable, after } from './awaitable.js';
 import { type GateContext, RequestGate, visitOf } from './context.js';
 import type { Core } from './core.js';
-import { OncegateError, Refusal } from './errors.js';
+import { isPassing, OncegateError, Refusal } from './errors.js';
 import { publish } from './events.js';
 import type { Answer, Exchange } from './exchange.js';
 import type { Payload } from './payload/payload.js';
@@ -60,6 +60,8 @@ export abstract class Guard {
     const { reportOnly, ownRefusals } = this.policy;
     publish('refused', visit.exchange, { code: admission.code, reportOnly });
     if (reportOnly) return undefined;
+    // An earlier guard's claim must not keep "try again" as the request's answer.
+    if (isPassing(admission.code)) visit.release();
     return ownRefusals
       ? new OncegateError(admission.code, admission.detail)
       : refusalAnswer(visit, admission);

@@ -11,6 +11,7 @@ const NOT_STORED = new Set([
   'connection',
   'content-length',
   'date',
+  'idempotent-replayed',
   'keep-alive',
   'set-cookie',
   'trailer',

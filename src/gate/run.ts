@@ -8,6 +8,17 @@ import { refusalAnswer } from './refusal-answer.js';
 import type { Visit } from './visit.js';
 import { COMMIT_FAILED } from './work.js';
 
+/** http-errors sets `expose`; the other two marks are Hono's and Fastify's. */
+function hasForeignStatus(error: unknown): boolean {
+  const { status, statusCode, expose, getResponse, code, name } = Object(error) as Record<string, unknown>;
+  const isAnswer =
+    expose === true ||
+    typeof getResponse === 'function' ||
+    name === 'FastifyError' ||
+    String(code).startsWith('FST_');
+  return !isAnswer && (status ?? statusCode) !== undefined;
+}
+
 /** A request that holds a claim. Its response decides whether the claim is recorded or released. */
 export class Run implements Recorder {
   readonly limit: number;
@@ -18,6 +29,8 @@ export class Run implements Recorder {
   /** The handler has called `consume` or `revoke`. */
   consumed = false;
   private failed = false;
+  /** The status came from an error that was not made to be an answer, such as a payment provider's 429. */
+  private statusIsForeign = false;
 
   constructor(
     private readonly visit: Visit,
@@ -28,14 +41,17 @@ export class Run implements Recorder {
     this.patience = visit.core.lease;
   }
 
-  threw(): void {
+  threw(error: unknown): void {
     this.failed = true;
+    this.statusIsForeign ||= hasForeignStatus(error);
   }
 
   finish(status: number, answer?: Answer): Awaitable<Answer | undefined> {
     const { core, policy } = this.visit;
     const undone = this.holdsBack && (this.failed || status >= 500);
-    const nothingHappened = this.wish ? this.wish === 'release' : policy.releaseOn.includes(status);
+    const nothingHappened = this.wish
+      ? this.wish === 'release'
+      : !this.statusIsForeign && policy.releaseOn.includes(status);
     if (undone || nothingHappened) return after(core.claims.release(this.hold), () => undefined);
 
     const { id, kind } = this.hold.claim;

@@ -43,6 +43,12 @@ export class Visit {
     return test(this) ? this : this.outer?.closest(test);
   }
 
+  /** Nothing happened, as far as any guard's claim goes. */
+  release(): void {
+    if (this.run) this.run.wish = 'release';
+    this.outer?.release();
+  }
+
   jar(): CookieJar {
     const { core, exchange, outer } = this;
     this.cookies ??=

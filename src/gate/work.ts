@@ -51,11 +51,12 @@ export function encodeValue(value: unknown, limit: number): string {
 }
 
 export function encodeError(error: unknown): string {
-  const { name, message } = error instanceof Error ? error : new Error(String(error));
-  return `1e${JSON.stringify({ name, message: message.slice(0, 1000) })}`;
+  const { name, message } = Object(error) as Record<string, unknown>;
+  const text = [message, error].find((candidate) => typeof candidate === 'string') ?? 'The first run failed.';
+  return `1e${JSON.stringify({ name: typeof name === 'string' ? name : 'Error', message: text.slice(0, 1000) })}`;
 }
 
-/** Gives the stored value or throws the stored error. Undefined if the outcome holds neither. */
+/** The stored value or error. Undefined if the outcome holds neither. */
 export function decodeResult(outcome: string): { value: unknown } | { error: Error } | undefined {
   if (outcome.startsWith('1v')) return { value: parse(outcome.slice(2)) };
   if (!outcome.startsWith('1e')) return undefined;

@@ -4,7 +4,7 @@ import { MAX_BACKDATING } from './clock.js';
 // Format 1 of a record, a string value:
 //   1r <owner> <lease end> <fingerprint> <progress>    while it runs
 //   1d <fingerprint> <outcome>                         when it is done
-// The "since" key beside it holds the time from which this server remembers everything.
+// The "since" key beside it holds <time from which all is remembered> <server's run id> <when that was checked>.
 
 export interface Script {
   readonly source: string;
@@ -17,8 +17,30 @@ const NOW = `
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
+/**
+ * Gives the time from which all is remembered, first setting it to `start` if data may have been lost:
+ * the key is gone, or another server process has it that was promoted or has no append-only file.
+ * No restart takes under 10 ms, so the process is not looked up more often.
+ */
+const SINCE = `
+local function remembered(key, start, note)
+  local since, known, checked = string.match(redis.call('GET', key) or '', '^(%d+) (%S+) (%d+)')
+  if since and math.abs(now - checked) < 10 then return tonumber(since) end
+  local function info(section, name)
+    local text = redis.pcall('INFO', section)
+    return type(text) == 'string' and string.match(text, name .. ':(%w+)') or '-'
+  end
+  local server = info('server', 'run_id')
+  local changed = server ~= known
+  if changed and not (since and info('persistence', 'aof_enabled') == '1' and string.find(info('replication', 'master_replid2'), '^0+$')) then
+    since = math.max(start, since or 0)
+  end
+  if changed or note then redis.call('SET', key, string.format('%.0f %s %.0f', since, server, now)) end
+  return tonumber(since)
+end`;
+
 /** KEYS: record, since. ARGV: owner, fingerprint, issuedAt, expiresAt, lease, "claim" | "take" | "read". */
-export const CLAIM = script(`${NOW}
+export const CLAIM = script(`${NOW}${SINCE}
 local record = redis.call('GET', KEYS[1])
 local expires = tonumber(ARGV[4])
 if record then
@@ -29,14 +51,7 @@ if record then
   if ARGV[6] ~= 'take' or fingerprint ~= ARGV[2] or expires <= now then return '1u ' .. fingerprint end
 else
   if expires <= now then return 'expired' end
-  if ARGV[3] ~= '' then
-    local since = redis.call('GET', KEYS[2])
-    if not since then
-      redis.call('SET', KEYS[2], now)
-      return 'expired'
-    end
-    if tonumber(ARGV[3]) < tonumber(since) then return 'expired' end
-  end
+  if ARGV[3] ~= '' and tonumber(ARGV[3]) < remembered(KEYS[2], now, ARGV[6] ~= 'read') then return 'expired' end
   if ARGV[6] == 'read' then return 'free' end
 end
 local running = string.format('1r %s %.0f %s ', ARGV[1], now + ARGV[5], ARGV[2])
@@ -67,10 +82,8 @@ export const RELEASE = script(`${OWNED}
 return redis.call('DEL', KEYS[1])`);
 
 /** KEYS: since. ARGV: the estimated time. */
-export const PROBE = `${NOW}
-if redis.call('EXISTS', KEYS[1]) == 0 then
-  redis.call('SET', KEYS[1], math.max(math.min(tonumber(ARGV[1]), now), now - ${MAX_BACKDATING}))
-end
+export const PROBE = `${NOW}${SINCE}
+remembered(KEYS[1], math.max(math.min(tonumber(ARGV[1]), now), now - ${MAX_BACKDATING}), false)
 return now`;
 
 /** Through a script, so that it reaches the cluster node that holds KEYS[1]. Hosts that hide CONFIG allow INFO. */

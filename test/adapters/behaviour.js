@@ -83,6 +83,13 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
     }
   });
 
+  test("a throw that carries someone else's 429 does not run again", async () => {
+    const { visitor, path, token, runs } = begin();
+    const _csrf = await token();
+    await times(3, () => visitor.post(path('replay', 'answer=foreign'), { _csrf }));
+    assert.equal(await runs(), 1);
+  });
+
   test('a client that leaves before or during the answer changes nothing', async () => {
     for (const [query, leave] of ['answer=stream&held', 'answer=stream'].flatMap((query) => [
       [query, 'destroy'],

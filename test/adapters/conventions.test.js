@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { request } from 'node:http';
 import { connect, createServer } from 'node:http2';
 import { after, before, describe, test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
@@ -22,8 +23,8 @@ import * as onNode from 'oncegate/node';
 import { testToken } from 'oncegate/testing';
 import { needsPostgres, startPostgres } from '../support/databases.js';
 import { DRIVERS } from '../support/drivers.js';
-import { assertRefused, assertSameAnswer, SECRET, serve, Visitor } from '../support/http.js';
-import { events } from '../support/timing.js';
+import { assertRefused, assertSameAnswer, open, SECRET, serve, Visitor } from '../support/http.js';
+import { events, latch } from '../support/timing.js';
 
 const LONG = 'x'.repeat(5000);
 const GZIP = { 'accept-encoding': 'gzip' };
@@ -42,7 +43,7 @@ async function listen(t, app) {
 test('Fastify: beside compression, cookies, a strict schema and an authentication hook', async (t) => {
   const [gate, app] = [createGate(), Fastify()];
   await app.register(fastifyCompress).register(fastifyCookie).register(formbody);
-  app.addHook('preHandler', async (request) => Object.assign(request, { user: 'u1' }) && undefined);
+  app.addHook('onRequest', async (request) => Object.assign(request, { user: 'u1' }) && undefined);
   app.register(onFastify.protect(gate, { identify: (request) => request.user, onRefusal: rethrow }));
   app.setErrorHandler((error, _request, reply) => reply.code(error.statusCode).send({ code: error.code }));
   const schema = {
@@ -79,6 +80,88 @@ test('Fastify: the plugin covers its own scope only, and works under inject()', 
     ['open', '1 text', '1 text'],
   );
   assert.match(await post('/guarded'), /token_missing/);
+});
+
+test("Fastify: a key is looked up after the route's own authentication, and bodyLimit still holds", async (t) => {
+  const app = Fastify({ bodyLimit: 100 }).register(
+    onFastify.idempotency(createGate(), { identify: (request) => request.user }),
+  );
+  const preHandler = async (request, reply) =>
+    request.headers.authorization
+      ? Object.assign(request, { user: 'u1' }) && undefined
+      : reply.code(401).send();
+  app.post('/', { preHandler }, () => 'private');
+  const visitor = new Visitor(await listen(t, app), { 'idempotency-key': 'key' });
+  const answers = [];
+  for (const authorization of ['yes', undefined, 'yes'])
+    answers.push(await visitor.postJson('/', {}, { authorization }));
+  assert.deepEqual(
+    answers.map(({ status, replayed }) => [status, replayed]),
+    [
+      [200, false],
+      [401, false],
+      [200, true],
+    ],
+  );
+  const { request, answer } = open(visitor.base, {
+    method: 'POST',
+    headers: { ...visitor.headers, 'content-type': 'text/plain', 'content-length': 9e8 },
+  });
+  request.flushHeaders();
+  assert.equal((await answer).status, 413);
+});
+
+test('Fastify: an identity that a later hook sets gives a warning that says what to move', async (t) => {
+  const warn = t.mock.method(process, 'emitWarning', () => {});
+  const app = Fastify().register(onFastify.protect(createGate(), { identify: (request) => request.user }));
+  app.get(
+    '/',
+    { preHandler: async (request) => Object.assign(request, { user: 'u1' }) && undefined },
+    (request) => request.gate.token(),
+  );
+  await app.inject('/');
+  assert.match(warn.mock.calls[0].arguments[0], /Move authentication to an onRequest hook/);
+});
+
+for (const http2 of [false, true]) {
+  test(`Fastify${http2 ? ' on HTTP/2' : ''}: the answer to a client that has left is recorded`, async (t) => {
+    const [gate, started] = [createGate(), latch()];
+    const app = Fastify({ http2, forceCloseConnections: true }).register(onFastify.protect(gate));
+    app.post('/', async (_request, reply) => {
+      await once(reply.raw, 'close', started.open());
+      reply.code(303).header('location', '/receipt');
+      return http2 ? '' : undefined;
+    });
+    const url = await listen(t, app);
+    const { headers } = testToken(gate);
+    const session = http2 && connect(url);
+    const post = () =>
+      (http2 ? session.request({ ':method': 'POST', ...headers }) : request(url, { method: 'POST', headers }))
+        .on('error', () => {})
+        .end();
+    const first = post();
+    await started;
+    first.destroy();
+    const [answer] = await once(post(), 'response');
+    if (http2) session.destroy();
+    assert.deepEqual(
+      [answer[':status'] ?? answer.statusCode, (answer.headers ?? answer).location],
+      [303, '/receipt'],
+    );
+  });
+}
+
+test("Koa: a parser's empty placeholder is not taken for a body that something else has read", async (t) => {
+  const app = new Koa().use(bodyParser()).use((ctx, next) => ctx.req.toArray().then(next));
+  const errors = [];
+  app
+    .on('error', (error) => errors.push(error.message))
+    .use(onKoa.idempotency(createGate(), { identify: () => 'caller' }));
+  await new Visitor(await serve(t, app.callback())).post('/', '<a/>', {
+    'content-type': 'text/xml',
+    'idempotency-key': 'key',
+  });
+  assert.match(errors[0], /Mount the gate before it/);
 });
 
 test('Koa: beside a body parser, compression and middleware that wraps the body', async (t) => {

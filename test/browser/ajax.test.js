@@ -175,6 +175,41 @@ describe('Ajax', needsChromium, () => {
     });
   }
 
+  test('Turbo is not retried on a route that the gate does not guard', async (t) => {
+    const body = () => '<form method="post" action="/orders"><button>Pay</button></form>';
+    const answer = (_req, res) => res.status(503).send('<h1>Busy</h1>');
+    const { site, page } = await open(t, {
+      head: SCRIPT + library('@hotwired/turbo/dist/turbo.es2017-umd.js'),
+      body,
+      answer,
+      options: { reportOnly: true },
+    });
+    await press(page);
+    await shows(page, 'Busy');
+    assert.equal(site.orders.length, 1);
+  });
+
+  test("a form that stays can be sent again after a redirect, and after the handler's own 409", async (t) => {
+    const body = (gate) => `<form ${HTMX}>${gate.field()}<button>Pay</button></form><div id="out"></div>`;
+    const answer = (_req, res, id) => (id === 2 ? res.sendStatus(409) : res.redirect(303, `/receipt/${id}`));
+    const { site, page } = await open(t, { head: SCRIPT + library('htmx.org/dist/htmx.js'), body, answer });
+    for (const count of [1, 2, 3]) {
+      await press(page);
+      await until(() => site.orders.length === count);
+      await unlocked(page);
+    }
+  });
+
+  test('a request that is aborted while its token loads is not sent', async (t) => {
+    const { site, page } = await open(t, { head: SCRIPT + library('jquery/dist/jquery.js') });
+    await page.evaluate(
+      () =>
+        jQuery.post('/orders', { aborted: 1 }).abort() &&
+        Promise.resolve(jQuery.post('/orders', { sent: 1 })),
+    );
+    assert.deepEqual(site.orders, [{ sent: '1' }]);
+  });
+
   test('Turbo: Back and submit is a duplicate, although Turbo fetched the page again', async (t) => {
     const body = (gate) =>
       `<h1>Checkout</h1><form method="post" action="/orders">${gate.field()}<button>Pay</button></form>`;

@@ -8,9 +8,10 @@ import { pipeline } from 'node:stream/promises';
 import { describe, test } from 'node:test';
 import express5 from 'express';
 import express4 from 'express4';
+import multer from 'multer';
 import { memoryStore } from 'oncegate';
 import { scratchFolder } from '../support/files.js';
-import { assertRefused, assertSameAnswer, open, SECRET } from '../support/http.js';
+import { assertRefused, assertSameAnswer, multipart, open, SECRET } from '../support/http.js';
 import { site } from '../support/site.js';
 import { asynchronous } from '../support/stores.js';
 import { latch, until } from '../support/timing.js';
@@ -133,6 +134,56 @@ for (const [name, express, store] of [
       await assert.rejects(shop.visitor.post('/', { _csrf }));
       assertRefused(await shop.visitor.post('/', { _csrf }), 409, 'duplicate');
       assert.equal(shop.runs, 1);
+    });
+
+    test('a response that is given up before its body, or never comes, does not stay in progress', async (t) => {
+      for (const handler of [
+        (_req, res) => res.writeHead(200) && assert.fail('after the head'),
+        (_req, res) => res.destroy(),
+        (req) => req.socket.destroy(),
+      ]) {
+        const { visitor } = await site(t, { express, handler, gate: { ...gate(), lease: 30 } });
+        const _csrf = await visitor.token();
+        await assert.rejects(visitor.post('/', { _csrf }));
+        assertRefused(await visitor.post('/', { _csrf }), 409, 'duplicate', `${handler}`);
+      }
+    });
+
+    test('a throw after the response does not take it from the client', async (t) => {
+      const { visitor } = await site(t, {
+        express,
+        handler: (_req, res) => res.send('paid') && assert.fail('late'),
+        gate: gate(),
+      });
+      assert.equal((await visitor.post('/', { _csrf: await visitor.token() })).text, 'paid');
+    });
+
+    test('a parser that comes late still gets the body of a client that has left', async (t) => {
+      for (const parser of [express.urlencoded({ extended: false }), multer().none()]) {
+        const waiting = latch();
+        const slow = (req, res, next) =>
+          req.method === 'GET' ? next() : waiting.open(res.once('close', () => setImmediate(next)));
+        const { visitor } = await site(t, {
+          express,
+          gate: gate(),
+          mount: (guard) => [guard, slow, parser],
+          handler: (req, res) => res.send(req.body.item),
+        });
+        const parts = [
+          ['_csrf', await visitor.token()],
+          ['item', 'tea'],
+        ];
+        const { body, type } =
+          parser.name === 'urlencodedParser'
+            ? { body: `${new URLSearchParams(parts)}`, type: 'application/x-www-form-urlencoded' }
+            : multipart(parts);
+        const leaving = new AbortController();
+        const first = visitor.post('/', body, { 'content-type': type }, { signal: leaving.signal });
+        await waiting;
+        leaving.abort();
+        await assert.rejects(first);
+        assert.equal((await visitor.post('/', body, { 'content-type': type })).text, 'tea');
+      }
     });
 
     test('to the handler, a response has been sent as soon as it has ended it', async (t) => {

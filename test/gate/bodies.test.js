@@ -92,6 +92,19 @@ test('a compressed body that is broken or blows up is refused, and spends nothin
   assert.deepEqual([(await visitor.post('/', form)).status], [303]);
 });
 
+test('a form with too many fields is refused before it is parsed', async (t) => {
+  const { visitor } = await site(t, { mount: (guard) => [guard] });
+  assertRefused(await visitor.post('/', 'a&'.repeat(10_000)), 413, 'too_large');
+});
+
+test('payloads that cannot be read are never taken for equal', async () => {
+  const gate = createGate();
+  await gate.run('key', () => 'a', { payload: new Blob(['a']) });
+  await assert.rejects(gate.run('key', assert.fail, { payload: new Blob(['b']) }), {
+    code: 'payload_changed',
+  });
+});
+
 test('two payloads count as one exactly when they are equal, key order aside', async () => {
   const gate = createGate();
   const leaf = fc.constantFrom('', '1', '1"', 'a', '{}', 'n1;', 1, 11, true, null);

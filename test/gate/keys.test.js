@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import express from 'express';
-import { createGate, OncegateError } from 'oncegate';
+import { createGate, memoryStore, OncegateError } from 'oncegate';
 import { idempotency } from 'oncegate/express';
-import { assertRefused } from '../support/http.js';
+import { assertRefused, SECRET } from '../support/http.js';
 import { site } from '../support/site.js';
-import { latch, movableClock, times } from '../support/timing.js';
+import { asynchronous } from '../support/stores.js';
+import { events, latch, movableClock, times } from '../support/timing.js';
 
 async function api(t, options, extra = () => []) {
   const identify = (req) => req.headers['x-user'] ?? 'caller';
@@ -80,6 +81,34 @@ test('a key never lets a request past protect, and two guards do not block each 
     [(await shop.post('key', headers)).status, (await shop.post('key', headers)).replayed],
     [303, true],
   );
+});
+
+test('when an inner guard says to try again, an outer one does not record that', async (t) => {
+  events(t, 'store-error');
+  let failures = 1;
+  const store = asynchronous(
+    memoryStore(),
+    (name, { kind }) => name === 'claim' && kind === 'key' && failures-- && assert.fail('down'),
+  );
+  const mount = (guard, gate) => [guard, idempotency(gate, { identify: () => 'caller' })];
+  const { visitor } = await site(t, { gate: { secret: SECRET, store }, mount });
+  const headers = { 'x-csrf-token': await visitor.token(), 'idempotency-key': 'key' };
+  for (const status of [503, 303]) assert.equal((await visitor.post('/', {}, headers)).status, status);
+});
+
+test('gate.run records whatever is thrown', async () => {
+  const gate = createGate();
+  for (const [index, thrown] of [
+    Object.create(null),
+    Object.assign(new Error(), { message: {} }),
+    undefined,
+  ].entries()) {
+    await assert.rejects(
+      gate.run(`${index}`, () => Promise.reject(thrown)),
+      (error) => error === thrown,
+    );
+    await assert.rejects(gate.run(`${index}`, assert.fail), /first run failed/);
+  }
 });
 
 test('gate.run runs once, and duplicates get the value with its types', async () => {

@@ -108,6 +108,20 @@ for (const driver of ['ioredis', 'node-redis']) {
       });
     }
 
+    test('after a restart from a snapshot, a token spent since does not run again', async (t) => {
+      const shop = await shopOn(t, driver, startRedis);
+      const [early, late] = [await shop.visitor.token(), await shop.visitor.token()];
+      await shop.order(early);
+      await shop.server.command('SAVE');
+      await shop.order(late);
+      await restart(shop.server);
+      assertRefused(await shop.order(late), 403, 'token_expired');
+      assert.deepEqual(
+        [(await shop.order(early)).replayed, (await shop.order()).status, shop.runs],
+        [true, 303, 3],
+      );
+    });
+
     test('the first form after a flush works, although no claim has noticed the flush yet', async (t) => {
       const shop = await shopOn(t, driver, startRedis);
       await shop.server.wipe();
@@ -173,6 +187,23 @@ for (const driver of ['ioredis', 'node-redis']) {
     });
   });
 }
+
+test(
+  'after a failover, a token that the replica never heard of does not run again',
+  needsRedis,
+  async (t) => {
+    const shop = await shopOn(t, 'ioredis', () => startRedis('--repl-diskless-sync-delay', '0'));
+    const replica = await startRedis('--appendonly', 'yes', '--replicaof', '127.0.0.1', shop.server.port);
+    const { store, close } = await DRIVERS.ioredis(replica.url);
+    t.after(() => replica.stop(close()));
+    await until(async () => /master_link_status:up/.test(await replica.command('INFO', 'replication')));
+    const _csrf = await shop.visitor.token();
+    await replica.command('REPLICAOF', 'NO', 'ONE');
+    assert.equal((await shop.order(_csrf)).status, 303);
+    const promoted = await site(t, { gate: { secret: SECRET, store } });
+    assertRefused(await shop.visitor.at(promoted.url).post('/', { _csrf }), 403, 'token_expired');
+  },
+);
 
 test(
   'a cluster spreads records, and the loss of one node expires only its own tokens',

@@ -38,7 +38,7 @@ describe('PostgreSQL', needsPostgres, () => {
     app.use((_req, _res, next) => next(void shop.arrived++));
     app.use(express.urlencoded({ extended: false }), protect(gate, { transaction: true }));
     app.get('/form', (req, res) => res.send(req.gate.field()));
-    app.post('/', (req, res, next) => {
+    app.use((req, res, next) => {
       req.gate.tx
         .query('INSERT INTO orders VALUES ($1)', [req.body.id])
         .then(() => rest(req, res, ++shop.runs))
@@ -112,6 +112,8 @@ describe('PostgreSQL', needsPostgres, () => {
   ]) {
     for (const [name, fail] of [
       ['a throw that an error handler turns into a redirect', () => assert.fail('no')],
+      ['a status that is none', (_req, res) => Object.assign(res, { statusCode: undefined }).end()],
+      ['a throw after the head', (_req, res) => res.writeHead(200) && assert.fail('no')],
       ['a 500', (_req, res) => res.sendStatus(500)],
       ['a 422', (_req, res) => res.sendStatus(422)],
       ['a throw in mid-response', (_req, res) => res.write('half') && assert.fail('no')],

@@ -55,7 +55,8 @@ protectFetch(
   gate,
   (_request: Request, env: { name: string }, _context: GateContext) => new Response(env.name),
 )(new Request(''), { name: '' });
-is<(form: FormData) => Promise<number>>()(protectAction(gate, (_gate, form: FormData) => [...form].length));
+const count = protectAction(gate, (_gate, form: FormData) => [...form].length);
+is<Promise<number>>()(count(new FormData()));
 // @ts-expect-error identify is required
 idempotency(gate, {});
 // @ts-expect-error no such mode
@@ -126,7 +127,13 @@ redirectAction(recipe, { method: 'draft' });
 redirectAction(recipe, { method: 'publish' });
 
 action({ path: '/', input: v.object({ day: v.date() }), execute: (c) => json(is<{ day: Date }>()(c.input)) });
-action({ path: '/', show: () => 'page', results: { page: view('') } });
+action({
+  path: '/',
+  show: () => 'page',
+  execute: async () => 'login',
+  methods: { a: async (c) => (c.method ? 'page' : json(1)), b: async () => 'page' },
+  results: { page: view('') },
+});
 // @ts-expect-error the result is not mapped
 action({ path: '/', execute: () => 'sucess', results: { success: redirect('/') } });
 // @ts-expect-error the result is not mapped

@@ -71,7 +71,7 @@ async function perform<Result>(
     value = await run();
   } catch (error) {
     const navigation = navigationOf(error);
-    if (!navigation?.location) markThrown(context);
+    if (!navigation?.location) markThrown(context, error);
     await finish(navigation?.status ?? 500, () =>
       navigation ? NAVIGATION + navigation.digest : encodeError(error),
     );

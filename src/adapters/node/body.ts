@@ -22,6 +22,10 @@ export class BodyLoan implements RawBody {
   readonly chunks: AsyncIterator<Uint8Array>;
   private readonly diverted: Readable | undefined;
   private readonly push: IncomingMessage['push'];
+  /** The client has sent all of the body. */
+  private complete: boolean;
+  private putOff = (): void => {};
+  private stopWatching = (): void => {};
   private discard = (): void => {};
 
   constructor(private readonly req: IncomingMessage) {
@@ -29,21 +33,22 @@ export class BodyLoan implements RawBody {
     this.push = req.push.bind(req);
     const arrived = (req as { _readableState?: { ended?: boolean } })._readableState?.ended;
     const buffered: Buffer | string | null = req.readableLength > 0 ? req.read() : null;
+    this.complete = arrived === true;
+    this.outliveClient();
     if (arrived) {
       if (buffered) req.unshift(buffered);
       this.chunks = Readable.from(buffered ? [toBytes(buffered)] : [])[Symbol.asyncIterator]();
       return;
     }
     const diverted = new Readable({ read });
-    let complete = false;
     if (buffered) diverted.push(toBytes(buffered));
     req.push = (chunk: Uint8Array | string | null): boolean => {
-      complete = chunk === null;
+      this.complete = chunk === null;
       return diverted.push(chunk);
     };
     // Nobody else listens yet, and the loss of the client is an error on `req`.
     req.on('error', () => {});
-    const cutOff = (): unknown => complete || diverted.destroy(new Error('The request was aborted.'));
+    const cutOff = (): unknown => this.complete || diverted.destroy(new Error('The request was aborted.'));
     diverted.on('error', () => {});
     if (req.destroyed) cutOff();
     else req.once('close', cutOff);
@@ -68,10 +73,7 @@ export class BodyLoan implements RawBody {
         (error: Error) => req.destroy(error),
       );
     };
-    if (diverted.readableEnded) {
-      req.push = push;
-      this.outliveClient();
-    }
+    if (diverted.readableEnded) req.push = push;
     // The stream may think that a read is under way, and would then not ask again.
     req._read(0);
   }
@@ -79,8 +81,10 @@ export class BodyLoan implements RawBody {
   /** The response is over. Frees the body unless someone is still reading it. */
   end(): void {
     const { req, diverted } = this;
+    this.stopWatching();
     if (req.listenerCount('data') > 0 || req.listenerCount('readable') > 0) return;
     this.discard();
+    this.putOff();
     if (!diverted || diverted.readableEnded) return;
     // As Node does for a body that nobody reads: the client may not look at the answer until it has sent all.
     void (async () => {
@@ -88,13 +92,25 @@ export class BodyLoan implements RawBody {
     })().catch(() => {});
   }
 
-  /** The whole body is here, so a client that leaves must not take it from a parser that is halfway through. */
+  /**
+   * A double click cancels the first request, and Node then destroys its body, read or not. The
+   * handler would fail for want of it, and the second click would get that failure.
+   */
   private outliveClient(): void {
     const { req } = this;
+    const { socket } = req;
+    if (req.httpVersionMajor !== 1 || !socket?.once) return;
     const destroy = req.destroy.bind(req);
-    req.destroy = (error?: NodeJS.ErrnoException): IncomingMessage =>
-      error?.code === 'ECONNRESET' && req.readableDidRead && req.readableFlowing !== null
-        ? req
-        : destroy(error);
+    // body-parser skips a request whose socket has ended.
+    const seemOpen = (): unknown =>
+      this.complete && Object.defineProperty(socket, 'readable', { configurable: true, value: true });
+    socket.once('end', seemOpen);
+    this.stopWatching = (): unknown => socket.off('end', seemOpen);
+    req.destroy = (error?: NodeJS.ErrnoException): IncomingMessage => {
+      if (!this.complete || error?.code !== 'ECONNRESET') return destroy(error);
+      seemOpen();
+      this.putOff = (): unknown => destroy();
+      return req;
+    };
   }
 }

@@ -1,7 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import { after } from '../../gate/awaitable.js';
 import type { Recorder } from '../../gate/exchange.js';
-import { Capture, givenTo } from './capture.js';
+import { Capture, type CaptureHost, givenTo } from './capture.js';
 import { currentHeaders, listHeaders, prepareAnswer, setHeaders } from './headers.js';
 import { callbackOf, Written } from './written.js';
 
@@ -9,8 +8,8 @@ import { callbackOf, Written } from './written.js';
 export class HeldBackCapture extends Capture {
   private headWritten = false;
 
-  constructor(res: ServerResponse, recorder: Recorder, onDone: () => void) {
-    super(res, recorder, new Written(Number.POSITIVE_INFINITY), onDone);
+  constructor(res: ServerResponse, recorder: Recorder, host: CaptureHost) {
+    super(res, recorder, new Written(Number.POSITIVE_INFINITY), host);
     const { flushHeaders } = res;
     res.flushHeaders = (): void => (this.over ? flushHeaders.call(res) : this.writeImplicitHead());
     // An error handler that saw false would add its page to half a response.
@@ -22,7 +21,10 @@ export class HeldBackCapture extends Capture {
 
   protected writeHead(args: unknown[]): unknown {
     const { res } = this;
-    res.statusCode = args[0] as number;
+    const status = Number(args[0]);
+    // Node would say so only after the commit.
+    if (!(status >= 100 && status <= 999)) throw new RangeError(`Invalid status code: ${String(args[0])}`);
+    res.statusCode = Math.trunc(status);
     if (typeof args[1] === 'string') res.statusMessage = args[1];
     setHeaders(res, listHeaders(givenTo(args)));
     this.headWritten = true;
@@ -42,19 +44,19 @@ export class HeldBackCapture extends Capture {
     if (!written.add(args[0], args[1], true)) return this.inner.end.apply(res, args);
     this.writeImplicitHead();
     this.over = true;
-    this.hold();
     const answer = { status: res.statusCode, headers: currentHeaders(res), body: written.body() };
-    after(recorder.finish(answer.status, written.size > recorder.limit ? undefined : answer), (instead) => {
-      this.letGo();
-      this.headWritten = false;
-      if (instead) res.statusMessage = '';
-      // Whatever was set since the handler ended is not part of the response that was committed.
-      const cors = answer.headers.filter(([name]) => name.startsWith('access-control-'));
-      prepareAnswer(res, instead ?? { ...answer, headers: [] }, instead ? cors : answer.headers);
-      this.inner.end.call(res, (instead ?? answer).body);
-      process.nextTick(callbackOf(args) ?? (() => {}));
-      this.done();
-    });
+    this.sendAfter(
+      recorder.finish(answer.status, written.size > recorder.limit ? undefined : answer),
+      (instead) => {
+        this.headWritten = false;
+        if (instead) res.statusMessage = '';
+        // Whatever was set since the handler ended is not part of the response that was committed.
+        const cors = answer.headers.filter(([name]) => name.startsWith('access-control-'));
+        prepareAnswer(res, instead ?? { ...answer, headers: [] }, instead ? cors : answer.headers);
+        this.inner.end.call(res, (instead ?? answer).body);
+        process.nextTick(callbackOf(args) ?? (() => {}));
+      },
+    );
     return res;
   }
 

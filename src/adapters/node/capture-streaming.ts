@@ -1,8 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import { after, isPromise } from '../../gate/awaitable.js';
 import type { Answer, HeaderList, Recorder } from '../../gate/exchange.js';
 import { hasNoBody } from '../replay.js';
-import { Capture, givenTo } from './capture.js';
+import { Capture, type CaptureHost, givenTo } from './capture.js';
 import { currentHeaders, listHeaders } from './headers.js';
 import { callbackOf, Written } from './written.js';
 
@@ -11,16 +10,19 @@ const SESSION_SAVE_LIMIT = 5000;
 
 /** Sends the response as it is written. Only its end waits for the store. */
 export class StreamingCapture extends Capture {
+  // Kept here, because a closed HTTP/2 stream ignores its head.
+  private status: number | undefined = undefined;
   private headers: HeaderList | undefined = undefined;
 
-  constructor(res: ServerResponse, recorder: Recorder, onDone: () => void) {
-    super(res, recorder, new Written(Math.max(recorder.limit, 0)), onDone);
+  constructor(res: ServerResponse, recorder: Recorder, host: CaptureHost) {
+    super(res, recorder, new Written(Math.max(recorder.limit, 0)), host);
   }
 
   protected writeHead(args: unknown[]): unknown {
     const { res } = this;
     const headers = currentHeaders(res, givenTo(args));
     const result = this.inner.writeHead.apply(res, args);
+    this.status = res.headersSent ? res.statusCode : (args[0] as number);
     // Session middleware adds its cookie at the last moment.
     const cookies = res.getHeader('set-cookie');
     this.headers =
@@ -41,7 +43,7 @@ export class StreamingCapture extends Capture {
       // No back-pressure while the bytes are kept anyway: the sooner they are all here, the less a disconnect can cut.
       return this.inner.write.apply(res, args) || !written.overflowed;
     }
-    if (!res.headersSent) res.writeHead(res.statusCode);
+    if (!res.headersSent && !this.headers) res.writeHead(res.statusCode);
     process.nextTick(callbackOf(args) ?? (() => {}));
     if (written.overflowed) process.nextTick(() => this.breakOff());
     return true;
@@ -49,10 +51,10 @@ export class StreamingCapture extends Capture {
 
   protected end(args: unknown[]): unknown {
     const { res, written } = this;
-    if (!res.headersSent) this.writeImplicitHead(args);
+    if (!res.headersSent && !this.headers) this.writeImplicitHead(args);
     if (!written.add(args[0], args[1], true)) return this.inner.end.apply(res, args);
     this.over = true;
-    const status = res.statusCode;
+    const status = this.status ?? res.statusCode;
     const headers = this.headers ?? currentHeaders(res);
     const answer = written.overflowed ? undefined : { status, headers, body: written.body() };
     const send = (): void => {
@@ -63,13 +65,7 @@ export class StreamingCapture extends Capture {
       this.finishOnceSaved(status, answer, 0);
       return res;
     }
-    const finishing = this.recorder.finish(status, answer);
-    if (isPromise(finishing)) this.hold();
-    after(finishing, () => {
-      if (this.holding) this.letGo();
-      send();
-      this.done();
-    });
+    this.sendAfter(this.recorder.finish(status, answer), send);
     return res;
   }
 

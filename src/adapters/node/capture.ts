@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import type { Recorder } from '../../gate/exchange.js';
-import { clientLeft, Disconnect, deferOnFinished, type Interrupted } from './disconnect.js';
+import { type Awaitable, isPromise } from '../../gate/awaitable.js';
+import type { Answer, Recorder } from '../../gate/exchange.js';
+import { clientLeft, Disconnect, deferOnFinished, type Interrupted, wasGivenUp } from './disconnect.js';
 import type { GivenHeaders } from './headers.js';
 import type { Written } from './written.js';
 
@@ -9,6 +10,21 @@ type Patched = Record<'writeHead' | 'write' | 'end' | 'emit', Method>;
 
 export const givenTo = (args: readonly unknown[]): GivenHeaders =>
   (typeof args[1] === 'string' ? args[2] : (args[2] ?? args[1])) as GivenHeaders;
+
+export interface CaptureHost {
+  /** The response is over. */
+  onCaptured(): void;
+  onClientLeft(): void;
+}
+
+const HOLDER = Symbol('oncegate.holder');
+
+/** Calls `proceed` now, or if the end of `res` is waiting for the store, once it has left. */
+export function whenSent(res: ServerResponse & { [HOLDER]?: Array<() => void> }, proceed: () => void): void {
+  const waiting = res[HOLDER];
+  if (waiting) waiting.push(proceed);
+  else proceed();
+}
 
 /**
  * Stands between the handler and the middleware mounted before the gate, so that it sees headers
@@ -21,14 +37,14 @@ export abstract class Capture implements Interrupted {
   protected readonly inner: Patched;
   protected disconnect: Disconnect | undefined = undefined;
   /** The handler has ended the response, and the store has yet to answer. */
-  protected holding = false;
+  private holding = false;
   private notifyFinished: (() => void) | undefined = undefined;
 
   constructor(
     readonly res: ServerResponse,
     protected readonly recorder: Recorder,
     protected readonly written: Written,
-    private readonly onDone: () => void,
+    private readonly host: CaptureHost,
   ) {
     this.patience = recorder.patience;
     const patched = res as unknown as Patched;
@@ -37,7 +53,7 @@ export abstract class Capture implements Interrupted {
     patched.write = (...args) => (this.over ? this.pass('write', args) : this.write(args));
     patched.end = (...args) => (this.over ? this.pass('end', args) : this.end(args));
     patched.emit = (...args) => (this.over ? this.inner.emit.apply(res, args) : this.emit(args));
-    if (res.destroyed) this.disconnect = new Disconnect(this, undefined);
+    if (res.destroyed) this.outliveClient(undefined);
   }
 
   protected abstract writeHead(args: unknown[]): unknown;
@@ -60,18 +76,43 @@ export abstract class Capture implements Interrupted {
   protected done(): void {
     this.disconnect?.end();
     this.notifyFinished?.();
-    this.onDone();
+    this.host.onCaptured();
   }
 
-  /** To the handler and its framework, a response that waits for the store has been sent. */
-  protected hold(): void {
+  /**
+   * Calls `send` once the store has answered. Meanwhile, to the handler and its framework, the
+   * response has been sent.
+   */
+  protected sendAfter(
+    finishing: Awaitable<Answer | undefined>,
+    send: (instead: Answer | undefined) => void,
+  ): void {
+    const { res } = this;
+    if (!isPromise(finishing)) {
+      send(finishing);
+      this.done();
+      return;
+    }
+    const waiting: Array<() => void> = [];
     this.holding = true;
-    Object.defineProperty(this.res, 'writableEnded', HELD);
+    Object.assign(Object.defineProperty(res, 'writableEnded', HELD), { [HOLDER]: waiting });
+    void finishing.then((instead) => {
+      this.holding = false;
+      Object.assign(Object.defineProperty(res, 'writableEnded', LET_GO), { [HOLDER]: undefined });
+      try {
+        send(instead);
+      } catch (error) {
+        // The handler is past catching it.
+        res.destroy(error as Error);
+      }
+      this.done();
+      for (const proceed of waiting) setImmediate(proceed);
+    });
   }
 
-  protected letGo(): void {
-    this.holding = false;
-    Object.defineProperty(this.res, 'writableEnded', LET_GO);
+  private outliveClient(emitClose: (() => void) | undefined): void {
+    this.disconnect = new Disconnect(this, emitClose);
+    this.host.onClientLeft();
   }
 
   private pass(name: keyof Patched, args: unknown[]): unknown {
@@ -83,12 +124,12 @@ export abstract class Capture implements Interrupted {
     if (args[0] === 'pipe') this.begin();
     if (args[0] !== 'close' || this.disconnect) return forward();
     if (this.begun && clientLeft(this.res) && !this.written.overflowed) {
-      this.disconnect = new Disconnect(this, forward);
+      this.outliveClient(forward);
       return true;
     }
     const heard = forward();
-    if (this.begun || this.res.errored) this.breakOff();
-    else if (!this.over) this.disconnect = new Disconnect(this, undefined);
+    if (this.begun || wasGivenUp(this.res)) this.breakOff();
+    else if (!this.over) this.outliveClient(undefined);
     return heard;
   }
 }

@@ -13,6 +13,9 @@ export interface Interrupted {
   breakOff(): void;
 }
 
+/** In leases. A handler that stops when its client leaves cannot be told from one that is still at work. */
+const SILENT_PATIENCE = 10;
+
 interface Internals {
   socket: Socket | null;
   destroyed: boolean;
@@ -25,6 +28,7 @@ interface Internals {
  */
 export class Disconnect {
   private readonly socket: Socket | null;
+  private isWriting = false;
   private timer: ReturnType<typeof setTimeout> | undefined;
 
   /** `emitClose` is given when the close event was kept from the response's writers. */
@@ -39,6 +43,7 @@ export class Disconnect {
       capture.breakOff();
       return res;
     };
+    this.giveUpAfter(SILENT_PATIENCE * capture.patience);
     if (!capture.begun) return;
     this.onWrite();
     res.emit('drain');
@@ -46,7 +51,13 @@ export class Disconnect {
 
   /** With no client to close it, a stream that stalled or never ends needs a deadline. */
   onWrite(): void {
-    this.timer ??= setTimeout(() => this.capture.breakOff(), this.capture.patience).unref();
+    if (!this.isWriting) this.giveUpAfter(this.capture.patience);
+    this.isWriting = true;
+  }
+
+  private giveUpAfter(milliseconds: number): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.capture.breakOff(), Math.min(milliseconds, 2 ** 31 - 1)).unref();
   }
 
   end(): void {
@@ -65,7 +76,17 @@ export class Disconnect {
 /** False if the server closed the connection itself, as frameworks do after an error in mid-response. */
 export function clientLeft(res: ServerResponse): boolean {
   const { socket } = res.req;
-  return res.req.httpVersionMajor === 1 && !res.errored && Boolean(socket?.readableEnded || socket?.errored);
+  return (
+    res.req.httpVersionMajor === 1 &&
+    res.errored === null &&
+    Boolean(socket?.readableEnded || socket?.errored)
+  );
+}
+
+/** The application destroyed the response, or its framework closed the connection after the head. */
+export function wasGivenUp(res: ServerResponse): boolean {
+  // `errored` is null until `destroy` sets it to its argument, which may be undefined.
+  return res.req.httpVersionMajor === 1 && (res.errored !== null || (res.headersSent && !clientLeft(res)));
 }
 
 type FinishListener = (error: Error | undefined, res: ServerResponse) => void;

@@ -12,6 +12,7 @@ import {
 } from '../../gate/exchange.js';
 import { forwarded } from '../forwarded.js';
 import { BodyLoan, hasBody, isUnread } from './body.js';
+import type { CaptureHost } from './capture.js';
 import { HeldBackCapture } from './capture-held-back.js';
 import { StreamingCapture } from './capture-streaming.js';
 import { parsedFiles, type WithUploads } from './files.js';
@@ -23,7 +24,7 @@ export interface Parsed extends WithUploads {
 }
 
 /** A request and response of `node:http`. Frameworks built on it override what they know better. */
-export class NodeExchange<Native> implements Exchange<Native> {
+export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
   private loan: BodyLoan | undefined = undefined;
   private capturing = false;
 
@@ -75,7 +76,9 @@ export class NodeExchange<Native> implements Exchange<Native> {
 
   protected parsedBody(): ParsedBody {
     const parsed = this.parsed();
-    if (parsed.body === undefined) {
+    const isEmpty = (): boolean =>
+      JSON.stringify(parsed.body) === '{}' && !/multipart/i.test(this.header('content-type') ?? '');
+    if (parsed.body === undefined || (this.mayBePlaceholder() && isEmpty())) {
       throw misuse(
         'something read the request body and left no "body" to compare. Mount the gate before it.',
       );
@@ -85,7 +88,7 @@ export class NodeExchange<Native> implements Exchange<Native> {
   }
 
   isAbandoned(): boolean {
-    return this.loan !== undefined && !this.req.readableEnded && this.req.socket?.readable === false;
+    return this.loan !== undefined && this.req.destroyed && !this.req.readableEnded;
   }
 
   beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean {
@@ -103,14 +106,23 @@ export class NodeExchange<Native> implements Exchange<Native> {
     }
     this.capturing = true;
     const Capture = recorder.holdsBack ? HeldBackCapture : StreamingCapture;
-    new Capture(this.res, recorder, () => {
-      this.capturing = false;
-      this.loan?.end();
-    });
+    new Capture(this.res, recorder, this);
   }
+
+  onCaptured(): void {
+    this.capturing = false;
+    this.loan?.end();
+  }
+
+  onClientLeft(): void {}
 
   protected parsed(): Parsed {
     return this.req as Parsed;
+  }
+
+  /** Some parsers leave `{}` in a request that they did not read. */
+  protected mayBePlaceholder(): boolean {
+    return false;
   }
 
   protected trustsProxy(): boolean {

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { randomText } from '../crypto.js';
 import { MAX_DEPTH } from '../limits.js';
 
 const NOTHING: readonly string[] = [];
@@ -14,6 +15,8 @@ export function canonical(value: unknown, omit: readonly string[] = NOTHING, dep
   if (Array.isArray(value)) return list('[', value, depth);
   if (value instanceof Uint8Array) return `x${hash('sha256', value, 'base64url')}`;
   if (value instanceof ArrayBuffer) return canonical(new Uint8Array(value));
+  // Its content cannot be read here, so it equals nothing.
+  if (value instanceof Blob || Symbol.asyncIterator in value) return `?${randomText(22)}`;
   if (Symbol.iterator in value) return list('(', value as Iterable<unknown>, depth);
   const record = value as Record<string, unknown>;
   if (typeof record.toJSON === 'function') return list('<', [record.toJSON()], depth);

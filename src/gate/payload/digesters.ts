@@ -2,8 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import type { MIMEType } from 'node:util';
 import type { Awaitable } from '../awaitable.js';
-import { LOOK_AHEAD } from '../limits.js';
-import { parseFields } from '../url.js';
+import { Refusal } from '../errors.js';
+import { LOOK_AHEAD, MAX_PARTS } from '../limits.js';
+import { type Fields, parseFields } from '../url.js';
 import { asFields, charsetOf, NO_FILES, type Payload } from './payload.js';
 
 /** Turns the chunks of a body into its payload. Throws a `Refusal` for a body that it cannot take. */
@@ -18,8 +19,15 @@ const BYTE_ORDER_MARK = /^\xEF\xBB\xBF/;
 /** Numbers that a double cannot hold exactly, or at all. Parsing would make two of them one. */
 const INEXACT_NUMBER = /[\d.]{16,}|\de[+-]?\d{3,}/gi;
 
+/** Parses a form whose bytes are the characters of `text`. Throws a `Refusal` rather than take long over it. */
+export function parseFormBytes(text: string): Fields {
+  if (text.split('&', MAX_PARTS + 1).length > MAX_PARTS)
+    throw new Refusal('too_large', `The form has more than ${MAX_PARTS} fields.`);
+  return parseFields(text.replace(BYTE_ORDER_MARK, ''));
+}
+
 function formPayload(bytes: Buffer, charset: string): Payload {
-  const fields = parseFields(bytes.toString('latin1').replace(BYTE_ORDER_MARK, ''));
+  const fields = parseFormBytes(bytes.toString('latin1'));
   return { fields, meaning: fields, extra: `form ${charset}`, charset, files: NO_FILES, source: 'raw' };
 }
 

@@ -76,6 +76,8 @@ export async function act(url, context, readBody) {
       return json({ run }, run === 1 ? 422 : 200);
     case 'throw':
       throw new Error('expected by the test');
+    case 'foreign':
+      throw Object.assign(new Error('from a payment provider'), { status: 429, statusCode: 429 });
     case 'large':
       return { status: 200, headers: { 'content-type': 'text/plain' }, body: 'x'.repeat(3_000_000) };
     case 'stream':

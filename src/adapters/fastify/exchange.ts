@@ -1,0 +1,49 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Answer } from '../../gate/exchange.js';
+import { hasBody, isUnread } from '../node/body.js';
+import { NodeExchange, type Parsed } from '../node/exchange.js';
+import { type GivenHeaders, listHeaders, sendAnswer } from '../node/headers.js';
+
+export class FastifyExchange extends NodeExchange<FastifyRequest> {
+  constructor(request: FastifyRequest, reply: FastifyReply) {
+    super(request, request.raw, reply.raw, request.method, request.originalUrl);
+  }
+
+  override host(): string {
+    return this.native.host;
+  }
+
+  override isHttps(): boolean {
+    return this.native.protocol === 'https';
+  }
+
+  /** Fastify sends nothing for a handler that returns nothing once its client has gone, so the claim would never end. */
+  override onClientLeft(): void {
+    const { req, native } = this;
+    if (req.httpVersionMajor !== 1) return;
+    req.aborted = false;
+    Object.defineProperty(native, 'socket', {
+      value: Object.create(req.socket, { destroyed: { value: false } }),
+    });
+  }
+
+  protected override parsed(): Parsed {
+    return { body: this.native.body };
+  }
+}
+
+/** Whether a parser would use the body up, or decode it badly, before the gate decides. */
+export function mustReadAhead(request: FastifyRequest): boolean {
+  const { raw, headers } = request;
+  const type = /^\s*(?:(multipart\/)|application\/x-www-form-urlencoded\s*;\s*charset="?(?!"?utf-8))/i.exec(
+    headers['content-type'] ?? '',
+  );
+  if (!type || !hasBody(raw) || !isUnread(raw)) return false;
+  return type[1] !== undefined || Number(headers['content-length']) <= request.routeOptions.bodyLimit;
+}
+
+/** Past `onSend` hooks, which a replayed response has been through already. */
+export function sendPastHooks(reply: FastifyReply, answer: Answer): void {
+  reply.hijack();
+  sendAnswer(reply.raw, answer, listHeaders(reply.getHeaders() as GivenHeaders));
+}
