@@ -1,3 +1,4 @@
+// @ts-check
 for (const button of document.querySelectorAll('button')) {
   button.addEventListener('click', async () => {
     const line = document.createElement('li');

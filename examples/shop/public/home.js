@@ -1,3 +1,4 @@
+// @ts-check
 const CLICKS = 5;
 
 /** @param {number} count @param {string} noun */

@@ -96,6 +96,6 @@ export function select<Item>(page: Page, name: string, options: SelectOptions<It
   const markers = [multiple && control.marker(LIST_MARKER), control.plainNumberMarker()];
   return control.render(
     'field',
-    html`<select${control.attributes({ multiple })}>${content}</select>${markers}`,
+    html`<select${control.attributes({ multiple, size: multiple && 6 })}>${content}</select>${markers}`,
   );
 }

@@ -1,0 +1,85 @@
+import type { Guard } from './forms.js';
+import type { KEYED, Services } from './keys.js';
+import {
+  csrfCsrfTokens,
+  fastifyCsrfTokens,
+  formRequests,
+  gateTokens,
+  keyedRequest,
+  type Load,
+} from './requests.js';
+
+export interface Contender {
+  /** Runs in the server's own process, and gives its port. */
+  serve(services: Services): Promise<number>;
+  /** Gives a function that makes the next request. */
+  requests(): () => string;
+  /** Its requests are duplicates, so the handler must run once and not for each. */
+  readonly replays?: boolean;
+}
+
+export interface Scenario {
+  /** The first is the baseline. */
+  readonly contenders: Readonly<Record<string, Contender>>;
+  /** How many rounds one set of processes serves, after how many that do not count. */
+  readonly batch?: { readonly warmUp: number; readonly rounds: number };
+}
+
+function form(framework: 'onExpress' | 'onFastify', load: Load): Scenario {
+  const [peer, peerTokens] =
+    framework === 'onExpress'
+      ? ['csrf-csrf', csrfCsrfTokens]
+      : ['@fastify/csrf-protection', fastifyCsrfTokens];
+  // A bare server gets the same bytes as oncegate's, and ignores them.
+  const contender = (guard: Guard): Contender => ({
+    serve: async () => (await import('./forms.js'))[framework](guard),
+    requests: () => formRequests(load, guard === 'peer' ? peerTokens() : gateTokens()),
+    replays: load === 'replay' && guard === 'oncegate',
+  });
+  return {
+    contenders: {
+      bare: contender('bare'),
+      ...(load !== 'replay' && { [peer]: contender('peer') }),
+      oncegate: contender('oncegate'),
+    },
+  };
+}
+
+function keyed(name: keyof typeof KEYED): Contender {
+  return {
+    serve: async (services) => (await import('./keys.js')).KEYED[name](services),
+    requests: () => keyedRequest,
+  };
+}
+
+function records(count: number): Contender {
+  return {
+    serve: async () => (await import('./forms.js')).onFastify('oncegate', count),
+    requests: () => formRequests('post', gateTokens()),
+  };
+}
+
+export const SCENARIOS: Readonly<Record<string, Scenario>> = {
+  'Express POST': form('onExpress', 'post'),
+  'Fastify POST': form('onFastify', 'post'),
+  'Express GET, no token': form('onExpress', 'plain'),
+  'Fastify GET, no token': form('onFastify', 'plain'),
+  'Express page with a token': form('onExpress', 'render'),
+  'Fastify page with a token': form('onFastify', 'render'),
+  'Express replay': form('onExpress', 'replay'),
+  'Fastify replay': form('onFastify', 'replay'),
+  'Redis, keyed': { contenders: { '@node-idempotency': keyed('redisPeer'), oncegate: keyed('redis') } },
+  'SQLite, keyed': { contenders: { 'bare writes': keyed('sqliteBare'), oncegate: keyed('sqlite') } },
+  'PostgreSQL, keyed': {
+    contenders: {
+      'bare writes': keyed('postgresBare'),
+      oncegate: keyed('postgres'),
+      'oncegate, transaction': keyed('transaction'),
+    },
+  },
+  // The load adds records, so each process starts a little below its figure and is soon replaced.
+  'Live records': {
+    contenders: { '100,000': records(20_000), '1,000,000': records(1_000_000) },
+    batch: { warmUp: 2, rounds: 3 },
+  },
+};
