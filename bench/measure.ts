@@ -7,7 +7,7 @@ import { type Contender, SCENARIOS, type Scenario } from './scenarios.js';
 
 const CONNECTIONS = 32;
 /** Two processes with the same code can differ by several per cent for life, so no one process decides a figure. */
-const BATCH = { warmUp: 3, rounds: 5 };
+const BATCH = { warmUp: 4, rounds: 5 };
 
 /** The median, and the quartiles around it. */
 export interface Spread {

@@ -1,4 +1,4 @@
-// npm run bench -- [--rounds 15] [--chart file.svg] [part of a scenario's name ...]
+// npm run bench -- [--rounds 10] [--chart file.svg] [part of a scenario's name ...]
 import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -14,7 +14,7 @@ import { SCENARIOS } from './scenarios.js';
 const CHARTED = ['Express POST', 'Fastify POST', 'Redis, keyed'];
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '15' }, chart: { type: 'string' } },
+  options: { rounds: { type: 'string', default: '10' }, chart: { type: 'string' } },
   allowPositionals: true,
 });
 const isWanted = (name: string): boolean =>

@@ -79,7 +79,7 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   },
   // The load adds records, so each process starts a little below its figure and is soon replaced.
   'Live records': {
-    contenders: { '100,000': records(20_000), '1,000,000': records(1_000_000) },
-    batch: { warmUp: 2, rounds: 3 },
+    contenders: { '100,000': records(50_000), '1,000,000': records(1_000_000) },
+    batch: { warmUp: 3, rounds: 3 },
   },
 };

@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers';
-import type { Hold } from '../gate/claims.js';
 import { misuse } from '../gate/errors.js';
+import type { Hold } from '../gate/leases.js';
 import { decodeResult, encodeError, encodeValue } from '../gate/work.js';
 import type { Outcome, Progress } from './context.js';
 import { mappedResult } from './dispatch.js';

@@ -10,6 +10,7 @@ import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { ExpressExchange } from './express/exchange.js';
 import { checkingOrder, noteMounted } from './express/mount-order.js';
+import { settleShape } from './express/shape.js';
 import { removeUploads } from './node/files.js';
 import { sendAnswer, sendReply } from './node/headers.js';
 
@@ -40,6 +41,7 @@ function middleware(guard: Guard, { onRefusal }: ExpressOptions): RequestHandler
   }
 
   return function oncegate(req, res, next) {
+    settleShape(req, res);
     const context = guard.open(new ExpressExchange(req, res), res.locals.gate);
     req.gate = context;
     res.locals.gate = context;

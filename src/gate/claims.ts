@@ -11,23 +11,9 @@ import {
 import { type Awaitable, after, isPromise } from './awaitable.js';
 import { publish } from './events.js';
 import type { Exchange } from './exchange.js';
-import { DAY } from './limits.js';
+import { Hold, Leases } from './leases.js';
 import { ask, FAILED, type Failed, insist } from './store-calls.js';
 import { WaitingRoom } from './waiting.js';
-
-/** A handler that never answers must not be renewed for ever. */
-const LONGEST_RUN = DAY;
-
-/** A claim that this process won. */
-export interface Hold {
-  readonly state: 'held';
-  readonly claim: Claim;
-  readonly exchange: Exchange | undefined;
-  transaction: Transaction | undefined;
-  progress: string | undefined;
-  renewals: number;
-  renewing: boolean;
-}
 
 export interface Terms {
   readonly wait: number;
@@ -36,23 +22,23 @@ export interface Terms {
 
 export type Contest = Hold | Obstacle | Failed;
 
-/** Wins, renews and settles this process's claims, and lets duplicates wait for them. */
+/** Wins and settles this process's claims, and lets duplicates wait for them. */
 export class Claims {
-  private readonly holds = new Map<string, Hold>();
+  private readonly leases: Leases;
   private readonly room = new WaitingRoom((claim) => this.read(claim));
-  private timer: ReturnType<typeof setInterval> | undefined;
 
   constructor(
     private readonly store: Store,
-    private readonly lease: number,
-  ) {}
+    lease: number,
+  ) {
+    this.leases = new Leases(store, lease);
+  }
 
   /** Claims, waiting for a first request that is still running. */
   acquire(claim: Claim, terms: Terms, exchange?: Exchange): Awaitable<Contest> {
-    const attempt = (): Awaitable<Contest> => this.attempt(claim, terms.transaction, exchange);
-    return after(attempt(), (first) =>
-      first.state === 'running' && terms.wait > 0 ? this.persist(claim, terms.wait, first, attempt) : first,
-    );
+    const first = this.attempt(claim, terms.transaction, exchange);
+    if (first instanceof Hold || terms.wait === 0) return first;
+    return after(first, (met) => (met.state === 'running' ? this.persist(claim, terms, met, exchange) : met));
   }
 
   /** Waits like `acquire`, but never claims. */
@@ -68,7 +54,7 @@ export class Claims {
   /** Lets whoever reads the claim see how far its work is. */
   report(hold: Hold, progress: string): void {
     hold.progress = progress;
-    this.renew(hold);
+    this.leases.renew(hold);
   }
 
   /** Records the outcome. False only if a transaction did not commit. */
@@ -101,30 +87,23 @@ export class Claims {
     });
   }
 
-  private drop({ claim }: Hold, next: ReadResult): void {
-    this.holds.delete(claim.id);
-    this.room.wake(claim.id, next);
+  private drop(hold: Hold, next: ReadResult | Failed): void {
+    this.leases.remove(hold);
+    if (next.state !== 'running') this.room.wake(hold.claim.id, next);
   }
 
   private runningHere(id: string): Obstacle | undefined {
-    const hold = this.holds.get(id);
+    const hold = this.leases.find(id);
     return hold && { state: 'running', fingerprint: hold.claim.fingerprint, progress: hold.progress };
   }
 
   private attempt(claim: Claim, inTransaction: boolean, exchange: Exchange | undefined): Awaitable<Contest> {
-    const running = this.runningHere(claim.id);
+    // A lease can lapse while its handler is alive and well in this very process.
+    const running = inTransaction || claim.takeOver ? this.runningHere(claim.id) : undefined;
     if (running) return running;
-    const hold: Hold = {
-      state: 'held',
-      claim,
-      exchange,
-      transaction: undefined,
-      progress: undefined,
-      renewals: 0,
-      renewing: false,
-    };
+    const hold = new Hold(claim, exchange);
     // Listed before the store answers, so that a burst of duplicates takes one connection, not one each.
-    if (inTransaction) this.holds.set(claim.id, hold);
+    if (inTransaction) this.leases.add(hold);
     const { store } = this;
     let sent: Awaitable<BeginResult | ClaimResult> | undefined;
     const answer = ask(() => {
@@ -134,16 +113,14 @@ export class Claims {
     return after(answer, (result) => {
       if (result.state === 'claimed') {
         hold.transaction = (result as { transaction?: Transaction }).transaction;
-        this.holds.set(claim.id, hold);
-        this.timer ??= setInterval(() => this.renewAll(), this.lease / 3).unref();
+        this.leases.add(hold);
         publish('claimed', exchange);
         return hold;
       }
-      if (inTransaction) this.holds.delete(claim.id);
-      if (inTransaction && result.state !== 'running') this.room.wake(claim.id, result);
+      if (inTransaction) this.drop(hold, result);
       if (result.state === 'failed' && sent && isPromise(sent))
         void this.withdraw(claim, sent, inTransaction);
-      return result;
+      return (result.state === 'unknown' && this.runningHere(claim.id)) || result;
     });
   }
 
@@ -161,41 +138,20 @@ export class Claims {
 
   private async persist(
     claim: Claim,
-    wait: number,
+    terms: Terms,
     first: Contest,
-    attempt: () => Awaitable<Contest>,
+    exchange: Exchange | undefined,
   ): Promise<Contest> {
-    const deadline = performance.now() + wait;
+    const deadline = performance.now() + terms.wait;
     let result = first;
     while (result.state === 'running' && performance.now() < deadline) {
       const seen = await this.room.wait(claim, deadline - performance.now());
       if (!seen) break;
-      result = seen.state === 'done' || seen.state === 'failed' ? seen : await attempt();
+      result =
+        seen.state === 'done' || seen.state === 'failed'
+          ? seen
+          : await this.attempt(claim, terms.transaction, exchange);
     }
     return result;
-  }
-
-  private renewAll(): void {
-    if (this.holds.size === 0) {
-      clearInterval(this.timer);
-      this.timer = undefined;
-    }
-    for (const hold of this.holds.values()) {
-      // An open transaction is its own lease.
-      if (hold.transaction) continue;
-      if (++hold.renewals * (this.lease / 3) > LONGEST_RUN) this.holds.delete(hold.claim.id);
-      else this.renew(hold);
-    }
-  }
-
-  private renew(hold: Hold): void {
-    if (hold.renewing) return;
-    hold.renewing = true;
-    after(
-      ask(() => this.store.renew(hold.claim, hold.progress), hold.exchange),
-      () => {
-        hold.renewing = false;
-      },
-    );
   }
 }

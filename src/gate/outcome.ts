@@ -5,6 +5,23 @@ import { COOKIE_REPLAY_WINDOW } from './limits.js';
 
 // Format 1 of a stored response, which is text that any store can hold:
 //   1<t for a text body, b for base64><status> <sealed cookies, if any>\n(<name>:<value>\n)*\n<body>
+// A header line without a colon is an index into COMMON.
+
+/** Part of the format: never reorder or remove. */
+const COMMON: Readonly<HeaderList> = [
+  ['x-powered-by', 'Express'],
+  ['vary', 'Accept'],
+  ['content-type', 'text/html; charset=utf-8'],
+  ['content-type', 'text/plain; charset=utf-8'],
+  ['content-type', 'application/json; charset=utf-8'],
+  ['content-type', 'application/json'],
+  ['cache-control', 'private, no-cache'],
+];
+
+function headerLine(name: string, value: string): string {
+  const index = COMMON.findIndex((common) => common[1] === value && common[0] === name);
+  return index === -1 ? `${name}:${value}\n` : `${index}\n`;
+}
 
 /** These describe one connection or one moment, or are worked out again. */
 const NOT_STORED = new Set([
@@ -38,7 +55,7 @@ export function encodeAnswer({ status, headers, body }: Answer, seal: CookieSeal
   let cookies = '';
   for (const [name, value] of headers) {
     if (name === 'set-cookie') cookies += `\n${value}`;
-    else if (!NOT_STORED.has(name)) head += `${name}:${value}\n`;
+    else if (!NOT_STORED.has(name)) head += headerLine(name, value);
   }
   const sealed = seal && cookies ? ` ${seal.keys.seal(seal.now + cookies, seal.claimId)}` : '';
   const text = asText(body);
@@ -53,6 +70,7 @@ export function decodeAnswer(outcome: string, seal: CookieSeal): Answer | undefi
   const [first = '', ...lines] = outcome.slice(0, headEnd).split('\n');
   const headers: HeaderList = lines.map((line) => {
     const colon = line.indexOf(':');
+    if (colon === -1) return COMMON[Number(line)] as HeaderList[number];
     return [line.slice(0, colon), line.slice(colon + 1)];
   });
   if (first.length > 6) {

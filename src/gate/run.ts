@@ -1,8 +1,8 @@
 import { type Awaitable, after } from './awaitable.js';
-import type { Hold } from './claims.js';
 import { Refusal } from './errors.js';
 import { publish } from './events.js';
 import type { Answer, Recorder } from './exchange.js';
+import type { Hold } from './leases.js';
 import { encodeAnswer } from './outcome.js';
 import { refusalAnswer } from './refusal-answer.js';
 import type { Visit } from './visit.js';

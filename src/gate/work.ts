@@ -1,11 +1,11 @@
 import { parse, stringify } from 'devalue';
 import type { TransactionClient } from '../stores/contract.js';
 import type { Awaitable } from './awaitable.js';
-import type { Hold } from './claims.js';
 import type { Core } from './core.js';
 import { digest } from './crypto.js';
 import { misuse, OncegateError, type RefusalCode } from './errors.js';
 import { publish } from './events.js';
+import type { Hold } from './leases.js';
 import { codeFor } from './obstacles.js';
 import { canonical } from './payload/canonical.js';
 import { BOOLEAN, type Rule, TTL, validate, WAIT } from './validate.js';

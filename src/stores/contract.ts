@@ -1,6 +1,6 @@
 export type Awaitable<T> = T | Promise<T>;
 
-/** One attempt to run the work named by `id`. Times are milliseconds on the store's clock. */
+/** One attempt to run the work named by `id`. Times are whole milliseconds on the store's clock. */
 export interface Claim {
   /** At most 64 characters of `A-Za-z0-9_-`. */
   readonly id: string;

@@ -1,103 +1,84 @@
-import type { Claim } from './contract.js';
+import type { Claim, Obstacle } from './contract.js';
+import { Index } from './memory-index.js';
 
-/** Two string headers, a queue slot, and a map entry with the slack that a map keeps under churn. */
-const RECORD_OVERHEAD = 144;
-/** Many small maps, because one big one stops the event loop whenever it grows. */
-const SHARDS = 256;
-const CHUNK = 2048;
+/** A string's header, its slot, two times, and an index entry with its slack. */
+const RECORD_OVERHEAD = 72;
+const PAGE_SIZE = 512;
 
-export interface Finished {
-  readonly issuedAt: number;
-  readonly keepUntil: number;
-  readonly fingerprint: string;
-  readonly outcome: string;
+/** Records of one queue, in the order they came. A record's place is its page's number and its line. */
+class Page {
+  /** `<id> <fingerprint> <outcome>`, or empty once removed. One flat string takes half the memory of an object. */
+  readonly texts: string[] = [];
+  readonly issuedAt = new Float64Array(PAGE_SIZE);
+  readonly keepUntil = new Float64Array(PAGE_SIZE);
+  next: Page | undefined = undefined;
+
+  constructor(
+    readonly number: number,
+    readonly kind: Claim['kind'],
+  ) {}
 }
 
-/** Ids of one kind and a similar lifetime, oldest first. Positions only ever grow. */
-class Queue {
-  private readonly chunks = new Map<number, string[]>();
-  head = 0;
-  tail = 0;
-  /** Records before this position have lost their outcome. */
-  stripped = 0;
+class Cursor {
+  line = 0;
 
-  constructor(readonly kind: Claim['kind']) {}
+  constructor(public page: Page) {}
 
-  at(position: number): string | undefined {
-    return this.chunks.get(Math.floor(position / CHUNK))?.[position % CHUNK];
-  }
-
-  push(id: string): void {
-    const index = Math.floor(this.tail++ / CHUNK);
-    const chunk = this.chunks.get(index);
-    if (chunk) chunk.push(id);
-    else this.chunks.set(index, [id]);
-  }
-
-  shift(): void {
-    if (++this.head % CHUNK === 0) this.chunks.delete(this.head / CHUNK - 1);
-    if (this.stripped < this.head) this.stripped = this.head;
+  /** Moves off the end of a page. False if there is no record here yet. */
+  settle(): boolean {
+    if (this.line === PAGE_SIZE && this.page.next) {
+      this.page = this.page.next;
+      this.line = 0;
+    }
+    return this.line < this.page.texts.length;
   }
 }
 
-// One flat string for each record takes half the memory of an object. `join` makes it flat.
-function pack({ issuedAt, keepUntil, fingerprint, outcome }: Finished): string {
-  return [keepUntil, issuedAt, fingerprint, outcome].join(' ');
+/** Records of one kind and a similar lifetime. */
+interface Queue {
+  readonly head: Cursor;
+  /** Records before this one have lost their outcome. */
+  readonly stripped: Cursor;
+  last: Page;
 }
 
-function unpack(packed: string): Finished {
-  const first = packed.indexOf(' ');
-  const second = packed.indexOf(' ', first + 1);
-  const third = packed.indexOf(' ', second + 1);
-  return {
-    keepUntil: Number(packed.slice(0, first)),
-    issuedAt: Number(packed.slice(first + 1, second)),
-    fingerprint: packed.slice(second + 1, third),
-    outcome: packed.slice(third + 1),
-  };
-}
-
-function sizeOf(text: string): number {
-  return Buffer.byteLength(text) === text.length ? text.length : text.length * 2;
-}
+const bytesPerCharacter = (text: string): number => (Buffer.byteLength(text) === text.length ? 1 : 2);
+const outcomeStart = (text: string): number => text.indexOf(' ', text.indexOf(' ') + 1) + 1;
 
 /** The memory store's finished records, with their size and age. */
 export class Shelf {
   readonly bytes = { token: 0, key: 0 };
   outcomeBytes = 0;
-  private readonly shards: (Map<string, string> | undefined)[] = new Array(SHARDS).fill(undefined);
   private readonly queues = new Map<number, Queue>();
+  /** By number, from 1. */
+  private readonly pages: Array<Page | undefined> = [undefined];
+  private readonly freeNumbers: number[] = [];
+  private readonly index = new Index(
+    (place, id) => this.pageOf(place).texts[place % PAGE_SIZE]?.startsWith(`${id} `) === true,
+  );
   /** No record at the head of a queue expires before this. */
   private nextExpiry = Number.POSITIVE_INFINITY;
 
-  get(id: string): Finished | undefined {
-    const packed = this.shard(id).get(id);
-    return packed === undefined ? undefined : unpack(packed);
+  /** An expired record that the sweep has not reached is removed now. */
+  get(id: string, now: number): Obstacle | undefined {
+    const place = this.index.find(id);
+    if (place === 0) return undefined;
+    const [page, line] = [this.pageOf(place), place % PAGE_SIZE];
+    const [text, keepUntil] = [page.texts[line] as string, page.keepUntil[line] as number];
+    if (keepUntil <= now) return void this.remove(page, line);
+    const start = outcomeStart(text);
+    return { state: 'done', fingerprint: text.slice(id.length + 1, start - 1), outcome: text.slice(start) };
   }
 
-  add(claim: Claim, record: Finished, now: number): void {
-    // A copy: an id cut out of a request body would keep that whole body alive.
-    const id = [claim.id.slice(0, 1), claim.id.slice(1)].join('');
-    this.put(id, claim.kind, record);
-    // Lifetimes within a queue differ by less than double, so a long one cannot hold up the sweep.
-    const lifetime = 32 - Math.clz32((record.keepUntil - now) / 1000);
-    const name = claim.kind === 'key' ? -1 - lifetime : lifetime;
-    let queue = this.queues.get(name);
-    if (!queue) {
-      queue = new Queue(claim.kind);
-      this.queues.set(name, queue);
-    }
-    queue.push(id);
-    if (record.keepUntil < this.nextExpiry) this.nextExpiry = record.keepUntil;
-  }
-
-  remove(id: string, kind: Claim['kind']): void {
-    const shard = this.shard(id);
-    const packed = shard.get(id);
-    if (packed === undefined) return;
-    shard.delete(id);
-    this.bytes[kind] -= RECORD_OVERHEAD + id.length + sizeOf(packed);
-    this.outcomeBytes -= sizeOf(unpack(packed).outcome);
+  add(claim: Claim, outcome: string, now: number): void {
+    const keepUntil = Math.max(claim.expiresAt, now + claim.lease);
+    const page = this.lastPage(claim.kind, keepUntil - now);
+    const line = page.texts.length;
+    page.issuedAt[line] = claim.issuedAt ?? now;
+    page.keepUntil[line] = keepUntil;
+    this.write(page, line, claim.id, claim.fingerprint, outcome);
+    this.index.add(claim.id, page.number * PAGE_SIZE + line);
+    if (keepUntil < this.nextExpiry) this.nextExpiry = keepUntil;
   }
 
   /** Deletes up to `limit` expired records from each queue. */
@@ -105,29 +86,28 @@ export class Shelf {
     if (now < this.nextExpiry) return;
     this.nextExpiry = Number.POSITIVE_INFINITY;
     for (const queue of this.queues.values()) {
-      for (let left = limit; queue.head < queue.tail; left--) {
-        const id = queue.at(queue.head) as string;
-        const keepUntil = this.get(id)?.keepUntil ?? 0;
+      for (let left = limit; queue.head.settle(); left--) {
+        const keepUntil = queue.head.page.keepUntil[queue.head.line] as number;
         if (keepUntil > now || left === 0) {
           this.nextExpiry = Math.min(this.nextExpiry, keepUntil);
           break;
         }
-        this.remove(id, queue.kind);
-        queue.shift();
+        this.shift(queue);
       }
     }
   }
 
   /** Drops the outcome of the oldest record that has one. False if there is none. */
   stripOldest(kind?: Claim['kind']): boolean {
-    const queue = this.oldest('stripped', kind);
-    if (!queue) return false;
-    const id = queue.at(queue.stripped++) as string;
-    const record = this.get(id);
-    if (record) {
-      this.remove(id, queue.kind);
-      this.put(id, queue.kind, { ...record, outcome: '' });
-    }
+    const cursor = this.oldest('stripped', kind)?.stripped;
+    if (!cursor) return false;
+    const [page, line] = [cursor.page, cursor.line++];
+    const text = page.texts[line] as string;
+    if (text === '') return true;
+    const [id = '', fingerprint = ''] = text.split(' ', 2);
+    this.count(page, text, -1);
+    // Through bytes, or the rest of a wide string would stay two bytes a character.
+    this.write(page, line, Buffer.from(id).toString(), Buffer.from(fingerprint).toString(), '');
     return true;
   }
 
@@ -135,39 +115,71 @@ export class Shelf {
   evictOldestToken(): number | undefined {
     const queue = this.oldest('head', 'token');
     if (!queue) return undefined;
-    const id = queue.at(queue.head) as string;
-    const issuedAt = this.get(id)?.issuedAt ?? 0;
-    this.remove(id, 'token');
-    queue.shift();
+    const issuedAt = queue.head.page.issuedAt[queue.head.line];
+    this.shift(queue);
     this.nextExpiry = 0;
     return issuedAt;
   }
 
-  private oldest(position: 'head' | 'stripped', kind: Claim['kind'] | undefined): Queue | undefined {
+  private pageOf(place: number): Page {
+    return this.pages[Math.floor(place / PAGE_SIZE)] as Page;
+  }
+
+  /** Lifetimes within a queue differ by less than double, so a long one cannot hold up the sweep. */
+  private lastPage(kind: Claim['kind'], lifetime: number): Page {
+    const name = (kind === 'key' ? 64 : 0) + Math.clz32(lifetime / 1000);
+    const queue = this.queues.get(name);
+    if (queue && queue.last.texts.length < PAGE_SIZE) return queue.last;
+    const page = new Page(this.freeNumbers.pop() ?? this.pages.length, kind);
+    this.pages[page.number] = page;
+    if (!queue) this.queues.set(name, { head: new Cursor(page), stripped: new Cursor(page), last: page });
+    else {
+      queue.last.next = page;
+      queue.last = page;
+    }
+    return page;
+  }
+
+  private oldest(which: 'head' | 'stripped', kind: Claim['kind'] | undefined): Queue | undefined {
     let found: Queue | undefined;
     let earliest = Number.POSITIVE_INFINITY;
     for (const queue of this.queues.values()) {
-      const id = queue.at(queue[position]);
-      if (id === undefined || (kind && queue.kind !== kind)) continue;
-      const issuedAt = this.get(id)?.issuedAt ?? 0;
-      if (issuedAt < earliest) {
-        found = queue;
-        earliest = issuedAt;
-      }
+      const cursor = queue[which];
+      if (!cursor.settle() || (kind && cursor.page.kind !== kind)) continue;
+      const issuedAt = cursor.page.issuedAt[cursor.line] as number;
+      if (issuedAt < earliest) [found, earliest] = [queue, issuedAt];
     }
     return found;
   }
 
-  private put(id: string, kind: Claim['kind'], record: Finished): void {
-    const packed = pack(record);
-    this.shard(id).set(id, packed);
-    this.bytes[kind] += RECORD_OVERHEAD + id.length + sizeOf(packed);
-    this.outcomeBytes += sizeOf(record.outcome);
+  private shift({ head, stripped }: Queue): void {
+    const { page, line } = head;
+    this.remove(page, line);
+    stripped.settle();
+    if (stripped.page === page && stripped.line === line) stripped.line++;
+    if (++head.line < PAGE_SIZE) return;
+    this.pages[page.number] = undefined;
+    this.freeNumbers.push(page.number);
   }
 
-  private shard(id: string): Map<string, string> {
-    const index = (id.charCodeAt(id.length - 2) * 67 + id.charCodeAt(id.length - 3)) & (SHARDS - 1);
-    this.shards[index] ??= new Map();
-    return this.shards[index];
+  private write(page: Page, line: number, id: string, fingerprint: string, outcome: string): void {
+    // `join` copies. Concatenating would keep its parts alive, and with them the request they were cut from.
+    const text = [id, fingerprint, outcome].join(' ');
+    page.texts[line] = text;
+    this.count(page, text, 1);
+  }
+
+  private remove(page: Page, line: number): void {
+    const text = page.texts[line] as string;
+    if (text === '') return;
+    this.index.remove(text.slice(0, text.indexOf(' ')), page.number * PAGE_SIZE + line);
+    this.count(page, text, -1);
+    page.texts[line] = '';
+  }
+
+  private count({ kind }: Page, text: string, sign: 1 | -1): void {
+    const width = bytesPerCharacter(text);
+    this.bytes[kind] += sign * (RECORD_OVERHEAD + width * text.length);
+    this.outcomeBytes += sign * width * (text.length - outcomeStart(text));
   }
 }

@@ -31,7 +31,7 @@ interface Running {
 
 class MemoryStore implements Store {
   readonly instance = randomBytes(6).toString('base64url');
-  private readonly running = new Map<string, Running>();
+  private running = new Map<string, Running>();
   private readonly shelf = new Shelf();
   /** Every spent token that was issued since this time is still here. */
   private horizon = 0;
@@ -77,15 +77,17 @@ class MemoryStore implements Store {
   record(claim: Claim, outcome: string): boolean {
     if (!this.release(claim)) return false;
     const now = this.now();
-    const keepUntil = Math.max(claim.expiresAt, now + claim.lease);
-    const record = { issuedAt: claim.issuedAt ?? now, keepUntil, fingerprint: claim.fingerprint, outcome };
-    this.shelf.add(claim, record, now);
+    this.shelf.add(claim, outcome, now);
     this.makeRoom(claim.kind, 0, now);
     return true;
   }
 
   release(claim: Claim): boolean {
-    return this.running.get(claim.id)?.claim.owner === claim.owner && this.running.delete(claim.id);
+    if (this.running.get(claim.id)?.claim.owner !== claim.owner) return false;
+    // A new map when possible: the tables that an old one discards stay until the next full collection.
+    if (this.running.size === 1) this.running = new Map();
+    else this.running.delete(claim.id);
+    return true;
   }
 
   private find(claim: Claim, now: number): ReadResult {
@@ -96,12 +98,8 @@ class MemoryStore implements Store {
       if (!isAbandoned(held, now)) return { state: 'unknown', fingerprint };
       this.running.delete(claim.id);
     }
-    const finished = this.shelf.get(claim.id);
-    if (finished) {
-      const { keepUntil, fingerprint, outcome } = finished;
-      if (keepUntil > now) return { state: 'done', fingerprint, outcome };
-      this.shelf.remove(claim.id, claim.kind);
-    }
+    const finished = this.shelf.get(claim.id, now);
+    if (finished) return finished;
     const forgotten = claim.issuedAt !== undefined && claim.issuedAt < this.horizon;
     return forgotten || claim.expiresAt <= now ? EXPIRED : FREE;
   }

@@ -39,23 +39,29 @@ local function remembered(key, start, note)
   return tonumber(since)
 end`;
 
-/** KEYS: record, since. ARGV: owner, fingerprint, issuedAt, expiresAt, lease, "claim" | "take" | "read". */
-export const CLAIM = script(`${NOW}${SINCE}
+/**
+ * KEYS: record, and since if there is a token. ARGV: "<intent> <owner> <lease> <expiresAt> <issuedAt> <fingerprint>",
+ * as one argument, which costs the client far less than six. The intent is claim, take or read.
+ */
+export const CLAIM = script(`${NOW}
+local intent, me, lease, expires, issued, mine = string.match(ARGV[1], '^(%a+) (%S+) (%d+) (%d+) (%d*) (%S*)$')
 local record = redis.call('GET', KEYS[1])
-local expires = tonumber(ARGV[4])
+expires = tonumber(expires)
 if record then
-  local owner, lease, fingerprint = string.match(record, '^1r (%S+) (%d+) (%S*) ')
+  local owner, leaseEnd, fingerprint = string.match(record, '^1r (%S+) (%d+) (%S*) ')
   if not owner then return record end
-  if owner == ARGV[1] and ARGV[6] ~= 'read' then return 'claimed' end
-  if tonumber(lease) > now then return record end
-  if ARGV[6] ~= 'take' or fingerprint ~= ARGV[2] or expires <= now then return '1u ' .. fingerprint end
+  if owner == me and intent ~= 'read' then return 'claimed' end
+  if tonumber(leaseEnd) > now then return record end
+  if intent ~= 'take' or fingerprint ~= mine or expires <= now then return '1u ' .. fingerprint end
 else
   if expires <= now then return 'expired' end
-  if ARGV[3] ~= '' and tonumber(ARGV[3]) < remembered(KEYS[2], now, ARGV[6] ~= 'read') then return 'expired' end
-  if ARGV[6] == 'read' then return 'free' end
+  if issued ~= '' then${SINCE}
+    if tonumber(issued) < remembered(KEYS[2], now, intent ~= 'read') then return 'expired' end
+  end
+  if intent == 'read' then return 'free' end
 end
-local running = string.format('1r %s %.0f %s ', ARGV[1], now + ARGV[5], ARGV[2])
-redis.call('SET', KEYS[1], running, 'PX', math.max(expires - now, tonumber(ARGV[5])))
+local running = string.format('1r %s %d %s ', me, now + lease, mine)
+redis.call('SET', KEYS[1], running, 'PX', string.format('%d', math.max(expires - now, tonumber(lease))))
 return 'claimed'`);
 
 const OWNED = `
@@ -63,7 +69,8 @@ local record = redis.call('GET', KEYS[1])
 local head = '1r ' .. ARGV[1] .. ' '
 if not record or string.sub(record, 1, #head) ~= head then return 0 end`;
 
-const KEEP = `math.max(redis.call('PTTL', KEYS[1]), tonumber(ARGV[2]))`;
+// Redis is slow to turn a Lua number into an argument.
+const KEEP = `string.format('%d', math.max(redis.call('PTTL', KEYS[1]), tonumber(ARGV[2])))`;
 
 /** KEYS: record. ARGV: owner, lease, and perhaps progress. */
 export const RENEW = script(`${OWNED}${NOW}

@@ -118,8 +118,13 @@ class RedisStore implements Store {
   private decide(claim: Claim, intent: string): Promise<ClaimResult | ReadResult> {
     const { id, owner, fingerprint, issuedAt = '', expiresAt, lease } = claim;
     const tag = this.tagOf(id);
-    const args = [owner, fingerprint, `${issuedAt}`, `${expiresAt}`, `${lease}`, intent];
-    return this.run(CLAIM, [`${tag}:${id}`, `${tag}since`], args, parseReply);
+    const keys = issuedAt === '' ? [`${tag}:${id}`] : [`${tag}:${id}`, `${tag}since`];
+    return this.run(
+      CLAIM,
+      keys,
+      [`${intent} ${owner} ${lease} ${expiresAt} ${issuedAt} ${fingerprint}`],
+      parseReply,
+    );
   }
 
   private update(script: Script, { id, owner, lease }: Claim, rest: string[]): Promise<boolean> {

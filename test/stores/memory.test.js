@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import { createGate, memoryStore } from 'oncegate';
 import { storeSuite } from 'oncegate/testing';
 import { ROOT } from '../support/files.js';
+import { seeded } from '../support/fleet.js';
 import { site } from '../support/site.js';
 import { events, movableClock } from '../support/timing.js';
 
@@ -102,6 +103,23 @@ function tryClaim(store, claim) {
   }
 }
 
+test('among tens of thousands of records that come and go, exactly the live ones are found', (t) => {
+  const advance = movableClock(t);
+  const [store, random, expiries] = [memoryStore(), seeded(12), new Map()];
+  for (let step = 0; step < 120_000; step++) {
+    if (step % 1000 === 0) advance(60_000);
+    const id = `k${Math.floor(random() * 40_000)}`;
+    const claim = claimFor(store, id, {
+      kind: 'key',
+      issuedAt: undefined,
+      expiresAt: store.now() + Math.ceil(random() * 40) * 60_000 - 30_000,
+    });
+    const found = store.claim(claim);
+    if (expiries.get(id) > store.now()) assert.equal(found.outcome, id);
+    else assert.ok(found.state === 'claimed' && store.record(claim, id) && expiries.set(id, claim.expiresAt));
+  }
+});
+
 test('under pressure bodies go first, then the oldest tokens expire, and new forms always work', async (t) => {
   const shop = await site(t, {
     gate: { store: memoryStore({ maxBytes: 20_000 }) },
@@ -147,7 +165,7 @@ test('the heap stays near maxBytes under a flood, even of ids cut from large bod
     import { memoryStore } from 'oncegate';
     import { randomUUID } from 'node:crypto';
     const store = memoryStore({ maxBytes: 8e6 });
-    const heap = () => (gc(), process.memoryUsage().heapUsed);
+    const heap = () => (gc(), process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers);
     const before = heap();
     for (let i = 0; i < 150_000; i++) {
       const issuedAt = store.now();

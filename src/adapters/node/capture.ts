@@ -17,11 +17,21 @@ export interface CaptureHost {
   onClientLeft(): void;
 }
 
-const HOLDER = Symbol('oncegate.holder');
+/** While the end of a response waits for the store: what to do once it has left. */
+const WAITING = Symbol('oncegate.waiting');
+
+type Held = ServerResponse & { [WAITING]?: Array<() => void> | undefined };
+
+const ENDED_WHILE_HELD = {
+  configurable: true,
+  get(this: Held): boolean {
+    return this[WAITING] !== undefined || Reflect.get(Object.getPrototypeOf(this), 'writableEnded', this);
+  },
+};
 
 /** Calls `proceed` now, or if the end of `res` is waiting for the store, once it has left. */
-export function whenSent(res: ServerResponse & { [HOLDER]?: Array<() => void> }, proceed: () => void): void {
-  const waiting = res[HOLDER];
+export function whenSent(res: Held, proceed: () => void): void {
+  const waiting = res[WAITING];
   if (waiting) waiting.push(proceed);
   else proceed();
 }
@@ -49,10 +59,12 @@ export abstract class Capture implements Interrupted {
     this.patience = recorder.patience;
     const patched = res as unknown as Patched;
     this.inner = { writeHead: patched.writeHead, write: patched.write, end: patched.end, emit: patched.emit };
-    patched.writeHead = (...args) => (this.over ? this.pass('writeHead', args) : this.writeHead(args));
-    patched.write = (...args) => (this.over ? this.pass('write', args) : this.write(args));
-    patched.end = (...args) => (this.over ? this.pass('end', args) : this.end(args));
-    patched.emit = (...args) => (this.over ? this.inner.emit.apply(res, args) : this.emit(args));
+    // Bound, not written here as arrows: V8 puts a function literal that is assigned to a property in
+    // its old generation, where it would keep the whole request alive until the next full collection.
+    patched.writeHead = this.onWriteHead.bind(this);
+    patched.write = this.onWrite.bind(this);
+    patched.end = this.onEnd.bind(this);
+    patched.emit = this.onEmit.bind(this);
     if (res.destroyed) this.outliveClient(undefined);
   }
 
@@ -87,7 +99,7 @@ export abstract class Capture implements Interrupted {
     finishing: Awaitable<Answer | undefined>,
     send: (instead: Answer | undefined) => void,
   ): void {
-    const { res } = this;
+    const res: Held = this.res;
     if (!isPromise(finishing)) {
       send(finishing);
       this.done();
@@ -95,10 +107,11 @@ export abstract class Capture implements Interrupted {
     }
     const waiting: Array<() => void> = [];
     this.holding = true;
-    Object.assign(Object.defineProperty(res, 'writableEnded', HELD), { [HOLDER]: waiting });
+    res[WAITING] = waiting;
+    Object.defineProperty(res, 'writableEnded', ENDED_WHILE_HELD);
     void finishing.then((instead) => {
       this.holding = false;
-      Object.assign(Object.defineProperty(res, 'writableEnded', LET_GO), { [HOLDER]: undefined });
+      res[WAITING] = undefined;
       try {
         send(instead);
       } catch (error) {
@@ -113,6 +126,22 @@ export abstract class Capture implements Interrupted {
   private outliveClient(emitClose: (() => void) | undefined): void {
     this.disconnect = new Disconnect(this, emitClose);
     this.host.onClientLeft();
+  }
+
+  private onWriteHead(...args: unknown[]): unknown {
+    return this.over ? this.pass('writeHead', args) : this.writeHead(args);
+  }
+
+  private onWrite(...args: unknown[]): unknown {
+    return this.over ? this.pass('write', args) : this.write(args);
+  }
+
+  private onEnd(...args: unknown[]): unknown {
+    return this.over ? this.pass('end', args) : this.end(args);
+  }
+
+  private onEmit(...args: unknown[]): unknown {
+    return this.over ? this.inner.emit.apply(this.res, args) : this.emit(args);
   }
 
   private pass(name: keyof Patched, args: unknown[]): unknown {
@@ -133,11 +162,3 @@ export abstract class Capture implements Interrupted {
     return heard;
   }
 }
-
-const HELD = { configurable: true, get: (): boolean => true };
-const LET_GO = {
-  configurable: true,
-  get(this: ServerResponse): boolean {
-    return Reflect.get(Object.getPrototypeOf(this), 'writableEnded', this);
-  },
-};

@@ -27,12 +27,9 @@ export function listHeaders(given: GivenHeaders): HeaderList {
 /** The headers that `res.writeHead(status, given)` would send. */
 export function currentHeaders(res: ServerResponse, given?: GivenHeaders): HeaderList {
   const list = listHeaders(given);
-  const overridden = list.length;
-  for (const name of res.getHeaderNames()) {
-    if (overridden === 0 || !list.some(([other], index) => index < overridden && other === name)) {
-      add(list, name, res.getHeader(name));
-    }
-  }
+  const overridden = given === undefined ? undefined : list.map(([name]) => name);
+  const present = res.getHeaders();
+  for (const name in present) if (!overridden?.includes(name)) add(list, name, present[name]);
   return list;
 }
 
