@@ -12,7 +12,7 @@ import { fill } from './records.js';
 import { benchStore, csrfCsrf, SECRET } from './requests.js';
 import { listen, page, placeOrder } from './work.js';
 
-export type Guard = 'bare' | 'peer' | 'oncegate';
+export type Guard = 'bare' | 'peer' | 'signed peer' | 'oncegate';
 
 const field = (token: string): string => `<input type="hidden" name="_csrf" value="${token}">`;
 
@@ -42,10 +42,18 @@ export async function onFastify(guard: Guard, records = 0): Promise<number> {
   const app = Fastify();
   await app.register(formbody);
   if (guard === 'peer') await app.register(fastifyCookie).register(fastifyCsrf);
+  if (guard === 'signed peer')
+    await app
+      .register(fastifyCookie, { secret: SECRET })
+      .register(fastifyCsrf, { cookieOpts: { signed: true } });
   if (guard === 'oncegate') await app.register(protectFastify(createGate({ secret: SECRET, store })));
-  app.post('/orders', guard === 'peer' ? { preValidation: app.csrfProtection } : {}, (_request, reply) => {
-    reply.redirect(placeOrder(), 303);
-  });
+  app.post(
+    '/orders',
+    guard.endsWith('peer') ? { preValidation: app.csrfProtection } : {},
+    (_request, reply) => {
+      reply.redirect(placeOrder(), 303);
+    },
+  );
   app.get('/plain', (_request, reply) => {
     reply.type('text/html').send(page());
   });

@@ -1,4 +1,5 @@
 // What wrk sends. It is made in the runner, so that making it leaves no trace in a server.
+import { sign } from '@fastify/cookie';
 import Tokens from '@fastify/csrf';
 import { doubleCsrf } from 'csrf-csrf';
 import { createGate, memoryStore, type Store } from 'oncegate';
@@ -31,10 +32,11 @@ export const csrfCsrfTokens = (): Issue => () => {
   return { cookie: `csrf=${token}`, token };
 };
 
-export function fastifyCsrfTokens(): Issue {
+export function fastifyCsrfTokens(signed = false): Issue {
   const tokens = Tokens();
   const secret = tokens.secretSync();
-  return () => ({ cookie: `_csrf=${secret}`, token: tokens.create(secret) });
+  const cookie = `_csrf=${signed ? encodeURIComponent(sign(secret, SECRET)) : secret}`;
+  return () => ({ cookie, token: tokens.create(secret) });
 }
 
 const BROWSER = 'Host: 127.0.0.1|Accept: text/html|Origin: http://127.0.0.1|Sec-Fetch-Site: same-origin';

@@ -33,13 +33,19 @@ function form(framework: 'onExpress' | 'onFastify', load: Load): Scenario {
   // A bare server gets the same bytes as oncegate's, and ignores them.
   const contender = (guard: Guard): Contender => ({
     serve: async () => (await import('./forms.js'))[framework](guard),
-    requests: () => formRequests(load, guard === 'peer' ? peerTokens() : gateTokens()),
+    requests: () =>
+      formRequests(
+        load,
+        guard === 'peer' ? peerTokens() : guard === 'signed peer' ? fastifyCsrfTokens(true) : gateTokens(),
+      ),
     replays: load === 'replay' && guard === 'oncegate',
   });
   return {
     contenders: {
       bare: contender('bare'),
-      ...(load !== 'replay' && { [peer]: contender('peer') }),
+      ...((load === 'post' || load === 'render') && { [peer]: contender('peer') }),
+      ...(load === 'post' &&
+        framework === 'onFastify' && { 'the same, signed cookie': contender('signed peer') }),
       oncegate: contender('oncegate'),
     },
   };
