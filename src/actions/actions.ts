@@ -93,6 +93,17 @@ function checkFilters(
   }
 }
 
+/**
+ * What an action adds goes before `workflow`, or a login check would miss the page of a form with
+ * errors. `execAndWait` goes last, so that only the method runs in the background.
+ */
+function inOrder(steps: readonly Step[], stackLength: number): Step[] {
+  const ordered = steps.slice(0, stackLength);
+  const workflow = ordered.findIndex(({ name }) => name === 'workflow');
+  ordered.splice(workflow === -1 ? stackLength : workflow, 0, ...steps.slice(stackLength));
+  return ordered.toSorted((a, b) => Number(a.name === 'execAndWait') - Number(b.name === 'execAndWait'));
+}
+
 function compileAction(app: Application, definition: AnyDefinition): Compiled {
   const { path, input, interceptors = [], overrides } = definition;
   const results = new Map(
@@ -104,11 +115,10 @@ function compileAction(app: Application, definition: AnyDefinition): Compiled {
     if (!results.has(name)) throw misuse(`${path} maps an exception to "${name}", but has no such result.`);
   }
 
-  const steps = flatten(
-    path,
-    [definition.stack ?? app.options.stack ?? defaultStack, ...interceptors],
-    overrides,
-  ) as Array<Step<Setting, Invocation>>;
+  const base = definition.stack ?? app.options.stack ?? defaultStack;
+  const steps = inOrder(flatten(path, [base, ...interceptors], overrides), base.members.length) as Array<
+    Step<Setting, Invocation>
+  >;
   const tokenCheck = steps.find(({ slot }) => slot === 'token');
   if (!tokenCheck) {
     throw misuse(
@@ -136,6 +146,15 @@ function compileAction(app: Application, definition: AnyDefinition): Compiled {
   if (names.length === 0) throw misuse(`${path} needs "execute", "show" or "methods".`);
   for (const name of definition.safe ?? []) requireMethod(path, names, name);
   checkFilters(definition, names);
+  const { excludeMethods } = tokenCheck.params;
+  const unchecked = names.find(
+    (name) => name !== 'show' && !applies(tokenCheck.params, name) && applies({ excludeMethods }, name),
+  );
+  if (unchecked) {
+    throw misuse(
+      `the includeMethods of ${tokenCheck.name} leave "${unchecked}" of ${path} with no token check. If that is meant, name it in excludeMethods.`,
+    );
+  }
   return { ...setting, methods: new Map(all) as Compiled['methods'] };
 }
 

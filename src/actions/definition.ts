@@ -69,7 +69,7 @@ export interface ActionDefinition<
   exceptions?: ReadonlyArray<ExceptionMapping<NoInfer<Own | Global>>>;
   /** Takes the place of the application's stack. */
   stack?: Stack<Member>;
-  /** Run inside the stack, just before the method. One that is in the stack already stays in its place. */
+  /** Added to the stack, after binding and validation and before `workflow`. One that is in the stack already stays in its place. */
   interceptors?: Added;
   /** Parameters by interceptor name, such as `{ validation: { excludeMethods: ['draft'] } }`. */
   overrides?: NoInfer<Overrides<Member | MembersOf<Added[number]>>>;

@@ -60,7 +60,7 @@ async function decide(c: Invocation, layers: readonly Layer[]): Promise<Outcome>
     if (error instanceof Refusal) {
       publish('refused', c.state.exchange, { code: error.code, reportOnly: false });
       // Only the built-in interceptors throw these, and only before the method.
-      c.gate.release();
+      c.releaseIfUnspent();
       return { type: 'answer', answer: refusalAnswer(c.visit, error) };
     }
     const mapped = mappedResult(c.action, error);
@@ -99,7 +99,7 @@ async function resolve(c: Invocation, outcome: Outcome): Promise<Result> {
   if (outcome === 'input' && c.errors.size > 0 && !c.isLooking) {
     c.status = 422;
     // An exception may have come after the work was done, and then only the status may release the token.
-    if (c.exception === undefined) c.gate.release();
+    if (c.exception === undefined) c.releaseIfUnspent();
     const sentJson = c.state.received?.isForm === false && !wantsPage(c.state.exchange);
     if (!mapped || sentJson) return errorsAsProblem(c);
   }
@@ -120,7 +120,10 @@ async function run(
 ): Promise<Reply> {
   const { path, safe = [] } = action.definition;
   const isGet = isSafeMethod(state.exchange.method);
-  const name = asked ?? (isGet && !safe.includes('execute') ? 'show' : 'execute');
+  const onlyShows = isGet
+    ? !safe.includes('execute')
+    : state.visited.size > 0 && !action.methods.has('execute');
+  const name = asked ?? (onlyShows ? 'show' : 'execute');
   const method = action.methods.get(name);
   if (asked === 'show' || (asked !== undefined && !method)) return NOT_FOUND;
   const isPoll = isGet && asked !== undefined && state.query.has(JOB_PARAMETER);
@@ -136,6 +139,7 @@ async function run(
   const result = await resolve(c, await decide(c, [...method.layers, last]));
   for (const listener of c.resultListeners) await listener(result);
   if (result?.type !== 'chain') return replyOf(result, c.status ?? 200, state.exchange);
+  c.visit.spend();
   return run(compiledActions.get(result.action) as Compiled, state, result.method, params, [result.values]);
 }
 

@@ -130,6 +130,11 @@ export class Invocation implements ActionContext<Schema | undefined> {
   readonly reportProgress = (fraction: number, text?: string): void =>
     this.onProgress?.({ fraction: Math.min(Math.max(fraction || 0, 0), 1), text: text?.slice(0, 500) });
 
+  /** Gives the token back, unless an earlier action of a chain has run. */
+  releaseIfUnspent(): void {
+    if (!this.visit.closest(({ run }) => run?.wish === 'spend')) this.gate.release();
+  }
+
   /** Fills `fields`: from the query for GET, and from the body for the rest. */
   async receive(limits: UploadLimits): Promise<void> {
     const { state, action } = this;

@@ -6,19 +6,26 @@ import type { Outcome, Progress } from './context.js';
 import { mappedResult } from './dispatch.js';
 import type { Invocation } from './invocation.js';
 import type { Next } from './stack.js';
+import { withoutFiles } from './uploads.js';
 
 const REPORT_INTERVAL = 100;
+const SEALED_FOR = 'job';
 
-/** What a finished job leaves for whichever process is polled. Format 1, as a stored value of `gate.run`. */
+/** What a finished job leaves for whichever process is polled. Format 1: a stored value of `gate.run`, sealed, since it holds the input. */
 interface Ending {
   readonly outcome: Outcome;
   /** The properties of `c.data` that the job set. */
   readonly data: object;
+  readonly valid: Invocation['valid'];
+  readonly values: Invocation['values'];
+  readonly typed: Invocation['typed'];
   readonly messages: string[];
   readonly errors: Map<string, string[]>;
   /** The message of a mapped exception. */
   readonly exception: string | undefined;
 }
+
+const encode = (value: unknown): string => encodeValue(value, Number.POSITIVE_INFINITY);
 
 async function storable(outcome: Outcome): Promise<Outcome> {
   if (typeof outcome === 'string' || outcome.type !== 'stream' || typeof outcome.body === 'string')
@@ -29,7 +36,7 @@ async function storable(outcome: Outcome): Promise<Outcome> {
 }
 
 async function work(c: Invocation, next: Next): Promise<string> {
-  const before: Record<string, unknown> = { ...(c.data as object) };
+  const before = new Map(Object.entries(c.data ?? {}).map(([key, value]) => [key, encode(value) || value]));
   let outcome: Outcome | undefined;
   let exception: string | undefined;
   try {
@@ -40,9 +47,23 @@ async function work(c: Invocation, next: Next): Promise<string> {
     exception = String((error as Error).message);
   }
   const data = Object.fromEntries(
-    Object.entries(c.data ?? {}).filter(([key, value]) => value !== before[key]),
+    Object.entries(c.data ?? {}).filter(([key, value]) => (encode(value) || value) !== before.get(key)),
   );
-  const ending: Ending = { outcome, data, messages: c.messages, errors: c.errors, exception };
+  // Input that a transformation or the model made into instances stays behind.
+  const [valid, values] = [withoutFiles(c.valid), withoutFiles(c.values)].map((value) =>
+    encode(value) ? value : undefined,
+  );
+  const typed = new Map([...c.typed].map(([name, sent]) => [name, withoutFiles(sent)]));
+  const ending = {
+    outcome,
+    data,
+    valid,
+    values: values ?? {},
+    typed,
+    messages: c.messages,
+    errors: c.errors,
+    exception,
+  } as Ending;
   const advice =
     'the result of a job must be plain data within maxResponseSize. Save a large one, and redirect to it.';
   return encodeValue(ending, c.visit.core.maxResponseSize) || encodeError(misuse(advice));
@@ -50,7 +71,7 @@ async function work(c: Invocation, next: Next): Promise<string> {
 
 /** Runs the rest of the stack under `hold`, and records how it ended. Never rejects. */
 export async function runJob(c: Invocation, next: Next, hold: Hold): Promise<string> {
-  const { claims } = c.visit.core;
+  const { claims, keys } = c.visit.core;
   let timer: ReturnType<typeof setTimeout> | undefined;
   let latest: Progress | undefined;
   c.onProgress = (progress) => {
@@ -60,7 +81,7 @@ export async function runJob(c: Invocation, next: Next, hold: Hold): Promise<str
       claims.report(hold, JSON.stringify(latest));
     }, REPORT_INTERVAL);
   };
-  const ending = await work(c, next);
+  const ending = keys.seal(await work(c, next), SEALED_FOR);
   c.onProgress = undefined;
   clearTimeout(timer);
   await claims.record(hold, ending);
@@ -69,10 +90,12 @@ export async function runJob(c: Invocation, next: Next, hold: Hold): Promise<str
 
 /** Brings a job's ending into `c` and gives its outcome, or throws its error. Undefined if it was not kept. */
 export function restore(c: Invocation, stored: string): Outcome | undefined {
-  const result = decodeResult(stored);
+  const result = decodeResult(c.visit.core.keys.open(stored, SEALED_FOR) ?? '');
   if (!result) return undefined;
   if ('error' in result) throw result.error;
-  const { outcome, data, messages, errors, exception } = result.value as Ending;
+  const { outcome, data, valid, values, typed, messages, errors, exception } = result.value as Ending;
+  if (c.isLooking) Object.assign(c, { valid, values, typed });
+  if (outcome === 'input' && errors.size > 0) c.status = 422;
   if (Object.keys(data).length > 0) c.data = Object.assign(c.data ?? {}, data);
   c.messages.splice(0, c.messages.length, ...messages);
   for (const [name, texts] of errors) c.errors.set(name, texts);

@@ -59,6 +59,11 @@ export function requireMethod(path: string, methods: readonly string[], method: 
   throw misuse(`${path} has no method "${method}". It has: ${methods.join(', ')}.`);
 }
 
+export function requireNested(owner: string, values: object): void {
+  const dotted = Object.keys(values).find((key) => /[.[]/.test(key));
+  if (dotted) throw misuse(`${owner} takes nested values, as in { recipe: { name } }, not "${dotted}".`);
+}
+
 /** A page. `html` is markup, from any template engine. The status is 200, or 422 for `input` with errors. */
 export function view(html: { toString(): string }, { status }: { status?: number } = {}): Result {
   if (html instanceof Promise || typeof html === 'function' || Array.isArray(html)) {
@@ -92,6 +97,7 @@ export function chain<Method extends string>(
   { method, values = {} }: { method?: NoInfer<Method>; values?: object } = {},
 ): Result {
   requireMethod(action.path, action.methods, method);
+  requireNested('chain', values);
   return { type: 'chain', action, method, values };
 }
 

@@ -96,3 +96,12 @@ export class Uploads {
     return undefined;
   }
 }
+
+/** For values that outlast their request, as uploaded files do not. */
+export function withoutFiles(value: unknown): unknown {
+  if (value instanceof Blob) return undefined;
+  if (Array.isArray(value)) return value.filter((item) => !(item instanceof Blob)).map(withoutFiles);
+  if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype)
+    return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutFiles(item)]));
+}

@@ -31,7 +31,9 @@ function declared(root: Shape, fields: Fields): Sent {
   const tree: Sent = { children: new Map() };
   for (const [name, values] of fields) {
     const path = parseName(name);
-    if (!path || path.some(isForbidden) || name.startsWith(NUMBER_MARKER) || !shapeAt(root, path)) continue;
+    // Interceptors know a field by its one proper spelling, so no other may bind.
+    if (!path || nameOf(path) !== name || name.startsWith(NUMBER_MARKER)) continue;
+    if (path.some(isForbidden) || !shapeAt(root, path)) continue;
     let node = tree;
     for (const key of path) {
       const child = node.children.get(key) ?? { children: new Map() };
@@ -42,6 +44,10 @@ function declared(root: Shape, fields: Fields): Sent {
     node.isPlainNumber = fields.has(NUMBER_MARKER + name);
   }
   return tree;
+}
+
+function isBlank({ values = [], children }: Sent): boolean {
+  return values.every((value) => value === '') && [...children.values()].every(isBlank);
 }
 
 function toNumber(text: string, { kind }: Shape, locales: readonly string[]): unknown {
@@ -81,10 +87,19 @@ class Binder implements Binding {
         path.length > 0 &&
         (keys.length ? keys.every(isIndex) : sent.values?.length !== 1))
     ) {
-      return sent.values?.[0] === null ? null : this.list(shape, sent, base, path);
+      return sent.values?.[0] === null ? null : this.list(shape, sent, path);
     }
-    if (keys.length > 0 || path.length === 0) return this.object(shape, sent, base, path);
-    return this.single(shape, sent, base, path);
+    if (keys.length === 0 && path.length > 0) return this.single(shape, sent, base, path);
+    const object = this.object(shape, sent, base, path);
+    // A form sends the fields of an optional group even when the user left them all empty.
+    const isOmitted =
+      this.options.isForm &&
+      path.length > 0 &&
+      shape.kind === 'object' &&
+      isBlank(sent) &&
+      Object.values(object).every((value) => !value);
+    if (isOmitted && shape.nullable) return null;
+    return isOmitted && shape.optional ? undefined : object;
   }
 
   private unsent(shape: Shape, base: unknown, path: Path): unknown {
@@ -114,23 +129,18 @@ class Binder implements Binding {
     return object;
   }
 
-  private list(shape: Shape, sent: Sent, base: unknown, path: Path): unknown[] {
+  private list(shape: Shape, sent: Sent, path: Path): unknown[] {
     const indexes = [...sent.children.keys()].filter(isIndex).sort((a, b) => Number(a) - Number(b));
     if (Number(indexes.at(-1)) > MAX_INDEX) throw overLimit(`an index over ${MAX_INDEX}`);
     // An empty choice, such as a select's header, is no item. Gaps between indexes close.
     const repeated = (sent.values ?? []).filter((value) => value !== '');
-    const items: Array<[Sent | undefined, unknown]> = [
-      ...repeated.map((value): [Sent, unknown] => [
-        { ...sent, values: [value], children: new Map() },
-        undefined,
-      ]),
-      ...indexes.map((index): [Sent | undefined, unknown] => [
-        sent.children.get(index),
-        valueAt(base, [index]),
-      ]),
+    const items = [
+      ...repeated.map((value): Sent => ({ ...sent, values: [value], children: new Map() })),
+      ...indexes.map((index) => sent.children.get(index)),
     ];
-    return items.map(([item, old], index) =>
-      this.build(shape.child?.(`${index}`) ?? UNKNOWN, item, old, [...path, `${index}`]),
+    // Nothing comes from the model's list: once a row is deleted, an index names another row.
+    return items.map((item, index) =>
+      this.build(shape.child?.(`${index}`) ?? UNKNOWN, item, undefined, [...path, `${index}`]),
     );
   }
 
@@ -152,6 +162,7 @@ class Binder implements Binding {
       return kind === 'bigint' && Number.isSafeInteger(value) ? BigInt(value as number) : value;
     if (kind === 'unknown' || (kind === 'string' && !isForm)) return value;
     if ((kind === 'string' && !shape.format ? value : tidy(value)) === '') {
+      if (shape.allowsEmpty) return '';
       if (shape.nullable) return null;
       return kind === 'string' && !shape.optional ? '' : undefined;
     }

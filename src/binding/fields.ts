@@ -1,8 +1,9 @@
 import { Refusal } from '../gate/errors.js';
-import { isForbidden, nameOf, type Path, parseName } from './names.js';
+import type { Visit } from '../gate/visit.js';
+import { isForbidden, nameOf, normalName, type Path, parseName } from './names.js';
 
-/** Text from a form, a file, or a leaf of JSON. */
-export type FieldValue = string | File | number | boolean | null;
+/** Text from a form, a file, or a leaf of JSON, which may be an empty object. */
+export type FieldValue = string | File | number | boolean | null | Record<string, never>;
 
 /** What a request sent, by field name. No values means an empty list. */
 export type Fields = Map<string, FieldValue[]>;
@@ -40,6 +41,8 @@ export class FieldCollector {
       (value.length === 0 || (isForm && value.every((item) => typeof item === 'string')))
     ) {
       this.put(path, value);
+    } else if (!isForm && Object.keys(value).length === 0) {
+      this.put(path, [{}]);
     } else {
       for (const [key, item] of Object.entries(value)) {
         const inner = isForm ? this.parse(key) : [key];
@@ -72,4 +75,10 @@ export function applyMarkers(fields: Fields, marker: string, absent: readonly Fi
     if (!fields.has(name)) fields.set(name, [...absent]);
     fields.delete(marked);
   }
+}
+
+/** The token is no input, even for a schema that takes any key. */
+export function dropToken(fields: Fields, { core, inspection }: Visit): void {
+  const used = inspection && 'tokenFields' in inspection ? inspection.tokenFields : [];
+  for (const name of [core.field, ...used]) fields.delete(normalName(name));
 }

@@ -1,5 +1,5 @@
 import { valueAt } from './names.js';
-import { type Kind, merge, type Shape, UNKNOWN } from './shape.js';
+import { EMPTY_TEXT, type Kind, merge, once, type Shape, UNKNOWN } from './shape.js';
 
 export interface JsonSchema {
   $ref?: string;
@@ -56,7 +56,8 @@ function childOf(schema: JsonSchema, root: JsonSchema, kind: Kind, key: string):
     : undefined;
 }
 
-export function fromJsonSchema(schema: JsonSchema, root: JsonSchema = schema): Shape {
+function describe(schema: JsonSchema, root: JsonSchema): Shape {
+  if (schema.const === '') return EMPTY_TEXT;
   if (schema.$ref) return fromJsonSchema(valueAt(root, schema.$ref.split('/').slice(1)) ?? {}, root);
   const options = schema.anyOf ?? schema.oneOf ?? schema.allOf;
   if (options && !schema.type) {
@@ -85,3 +86,5 @@ export function fromJsonSchema(schema: JsonSchema, root: JsonSchema = schema): S
     child: (key) => childOf(schema, root, kind, key),
   };
 }
+
+export const fromJsonSchema = once(describe);

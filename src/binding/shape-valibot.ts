@@ -1,4 +1,4 @@
-import { type Kind, merge, type Shape, UNKNOWN } from './shape.js';
+import { EMPTY_TEXT, type Kind, merge, once, type Shape, UNKNOWN } from './shape.js';
 
 export interface ValibotNode {
   kind: string;
@@ -32,7 +32,9 @@ function constrain(shape: Shape, { type, requirement }: ValibotNode): Shape {
 }
 
 function fromValues(values: readonly unknown[]): Shape {
-  return merge(values.map((value) => ({ kind: typeof value as Kind, format: 'enum' })));
+  return merge(
+    values.map((value) => (value === '' ? EMPTY_TEXT : { kind: typeof value as Kind, format: 'enum' })),
+  );
 }
 
 function base(node: ValibotNode): Shape {
@@ -60,11 +62,14 @@ function base(node: ValibotNode): Shape {
   if (type === 'literal') return fromValues([node.literal]);
   if (type === 'picklist' || type === 'enum') return fromValues(options);
   if (/^(union|variant|intersect)$/.test(type))
-    return merge((options as ValibotNode[]).map(fromValibot), type === 'intersect');
+    return merge(
+      (options as ValibotNode[]).map((option) => fromValibot(option)),
+      type === 'intersect',
+    );
   return node.getter ? fromValibot(node.getter(undefined)) : UNKNOWN;
 }
 
-export function fromValibot(node: ValibotNode): Shape {
+function describe(node: ValibotNode): Shape {
   const [first, ...steps] = node.pipe ?? [];
   let shape = first ? fromValibot(first) : base(node);
   for (const step of steps) {
@@ -74,3 +79,5 @@ export function fromValibot(node: ValibotNode): Shape {
   }
   return shape;
 }
+
+export const fromValibot = once(describe);

@@ -8,6 +8,8 @@ export interface Shape {
   readonly kind: Kind;
   readonly optional?: boolean;
   readonly nullable?: boolean;
+  /** The empty string is a value of its own, as in `z.number().or(z.literal(''))`. */
+  readonly allowsEmpty?: boolean;
   /** Of a number or a date's time; or of the length of a string or list. */
   readonly min?: number | undefined;
   readonly max?: number | undefined;
@@ -18,11 +20,12 @@ export interface Shape {
   /** An object's declared keys. */
   readonly keys?: readonly string[];
   /** A function, since a schema may contain itself. */
-  child?(key: string): Shape | undefined;
+  readonly child?: ((key: string) => Shape | undefined) | undefined;
 }
 
 /** Takes anything, as text. */
 export const UNKNOWN: Shape = { kind: 'unknown', optional: true, child: () => UNKNOWN };
+export const EMPTY_TEXT: Shape = { kind: 'string', allowsEmpty: true };
 export const NOTHING: Shape = { kind: 'object' };
 
 export function shapeAt(root: Shape, path: Path): Shape | undefined {
@@ -39,6 +42,16 @@ export function hasFile(shape: Shape | undefined, depth = 0): boolean {
 export function merge(shapes: readonly Shape[], all = false): Shape {
   const [first = UNKNOWN] = shapes;
   if (shapes.length <= 1) return first;
+  if (shapes.includes(EMPTY_TEXT))
+    return {
+      ...merge(
+        shapes.filter((shape) => shape !== EMPTY_TEXT),
+        all,
+      ),
+      allowsEmpty: true,
+    };
+  // The members of a recursive union lead to the same shapes, which would multiply at each level.
+  const distinct = [...new Set(shapes.map(({ child }) => child))];
   const kinds = new Set(shapes.map(({ kind }) => kind));
   if (kinds.has('number')) kinds.delete('integer');
   return {
@@ -48,11 +61,26 @@ export function merge(shapes: readonly Shape[], all = false): Shape {
     nullable: shapes.some(({ nullable }) => nullable),
     format: shapes.every(({ format }) => format === first.format) ? first.format : undefined,
     keys: [...new Set(shapes.flatMap(({ keys = [] }) => keys))],
-    child(key) {
-      const found = shapes.flatMap((shape) => shape.child?.(key) ?? []);
-      if (found.length === 0) return undefined;
-      const merged = merge(found, all);
-      return all || found.length === shapes.length ? merged : { ...merged, optional: true };
-    },
+    child:
+      distinct.length === 1
+        ? distinct[0]
+        : (key) => {
+            const found = distinct.flatMap((child) => child?.(key) ?? []);
+            if (found.length === 0) return undefined;
+            const merged = merge(found, all);
+            return all || found.length === distinct.length ? merged : { ...merged, optional: true };
+          },
+  };
+}
+
+/** `describe`, worked out once for each node of a schema. */
+export function once<Node extends object, Rest extends unknown[]>(
+  describe: (node: Node, ...rest: Rest) => Shape,
+): typeof describe {
+  const known = new WeakMap<Node, Shape>();
+  return (node, ...rest) => {
+    const shape = known.get(node) ?? describe(node, ...rest);
+    known.set(node, shape);
+    return shape;
   };
 }

@@ -32,8 +32,12 @@ export function textOf(value: unknown): string {
 }
 
 /** Browsers send every line break as two characters. */
-export const sameText = (a: string, b: string): boolean =>
-  a.replace(/\r\n?/g, '\n') === b.replace(/\r\n?/g, '\n');
+export const plainBreaks = (text: string): string => text.replace(/\r\n?/g, '\n');
+
+/** A control's current values, through `plainBreaks`, in their order. */
+export type Chosen = ReadonlySet<string>;
+
+export const NONE: Chosen = new Set();
 
 export function itemsOf<Item>(tag: string, list: Iterable<Item> | undefined, option = 'list'): Item[] {
   if (typeof list === 'object' && list !== null && Symbol.iterator in list) return [...list];
@@ -70,15 +74,16 @@ export function optionsOf<Item>(
   });
 }
 
-export const isChosen = (chosen: readonly string[], { value }: Option): boolean =>
-  chosen.some((text) => sameText(text, value));
+export const isChosen = (chosen: Chosen, { value }: Pick<Option, 'value'>): boolean =>
+  chosen.has(plainBreaks(value));
 
-/** The chosen options, in the order in which they were chosen. */
-export function inChosenOrder(options: readonly Option[], chosen: readonly string[]): Option[] {
-  return [...new Set(chosen.flatMap((text) => options.find((option) => sameText(text, option.value)) ?? []))];
+/** The chosen options in the order in which they were chosen, then the others. */
+export function chosenFirst(options: readonly Option[], chosen: Chosen): Option[] {
+  const byValue = new Map(options.map((option) => [plainBreaks(option.value), option]));
+  return [...new Set([...[...chosen].flatMap((text) => byValue.get(text) ?? []), ...options])];
 }
 
-export function optionTags(options: readonly Option[], chosen: readonly string[]): Html {
+export function optionTags(options: readonly Option[], chosen: Chosen): Html {
   const tags = options.map((option) => {
     const own = attributes('option', {
       value: option.value,

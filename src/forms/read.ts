@@ -1,5 +1,5 @@
 import { bind } from '../binding/bind.js';
-import { applyMarkers, CHECKBOX_MARKER, FieldCollector, LIST_MARKER } from '../binding/fields.js';
+import { applyMarkers, CHECKBOX_MARKER, dropToken, FieldCollector, LIST_MARKER } from '../binding/fields.js';
 import { DETAILS, type FormDetails, type FormState, isDevelopment } from '../binding/form-state.js';
 import type { Draft } from '../binding/names.js';
 import { type InputOf, type OutputOf, type Schema, shapeOf } from '../binding/schema.js';
@@ -36,6 +36,7 @@ export async function readForm<S extends Schema>(
     } else {
       collector.addParsed(body, isForm);
     }
+    dropToken(collector.fields, visit);
     applyMarkers(collector.fields, CHECKBOX_MARKER, ['false']);
     applyMarkers(collector.fields, LIST_MARKER, []);
     const binding = bind(shapeOf(schema), collector.fields, {

@@ -49,6 +49,12 @@ export class Visit {
     this.outer?.release();
   }
 
+  /** Something has happened, so no status gives the claim back, unless the handler has said otherwise. */
+  spend(): void {
+    if (this.run) this.run.wish ??= 'spend';
+    this.outer?.spend();
+  }
+
   jar(): CookieJar {
     const { core, exchange, outer } = this;
     this.cookies ??=

@@ -186,7 +186,15 @@ test('listing an interceptor keeps the rest of the stack, and an override keeps 
   assertRefused(await visitor.post('/', { name: 'x' }), 403, 'token_missing');
   assert.equal((await submit({ name: '' })).status, 422);
   await submit({ name: 'x' });
-  assert.deepEqual(trace.slice(0, 2), ['a from the action from the stack', 'b']);
+  assert.deepEqual(trace, ['b', '/b', 'b', 'a from the action from the stack', '/a', '/b']);
+});
+
+test("an action's own interceptor also guards the page of a form with errors", async (t) => {
+  const { submit } = await actionSite(t, {
+    input,
+    interceptors: [interceptor('login', {}, () => redirect('/login'))],
+  });
+  assert.equal((await submit({ name: '' })).headers.location, '/login');
 });
 
 test('an interceptor cannot run the action twice', async (t) => {
@@ -240,6 +248,11 @@ test('a wrong name fails at start-up, and says what there is', () => {
     [{ interceptors: [interceptor('params', {}, () => 'x')] }, /two interceptors named "params"/],
     [{ interceptors: [roles.with({ allowedRoles: ['admin'] })] }, /needs createActions\(gate, \{ rolesOf/],
     [{ stack: stack('bare', [params, validation]) }, /no token check/],
+    [
+      { methods: { pay: () => 'x' }, overrides: { tokenSession: { includeMethods: ['pay'] } } },
+      /leave "execute" of \/ with no token check/,
+    ],
+    [{ input, overrides: { staticParams: { values: { 'a.b': 1 } } } }, /takes nested values/],
     [{ exceptions: [[Error, 'oops']] }, /no such result/],
     [{ safe: ['search'] }, /no method "search"/],
     [{ input, overrides: { alias: { aliases: { a: 'nmae' } } } }, /names "nmae"/],

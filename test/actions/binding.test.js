@@ -175,6 +175,8 @@ for (const [library, input] of Object.entries(SCHEMAS)) {
 }
 
 test('a schema that cannot describe itself gets text, and a recursive one binds at any depth', async (t) => {
+  const warn = t.mock.method(process, 'emitWarning', () => {});
+  t.after(() => assert.match(warn.mock.calls[0].arguments[0], /use z.coerce/));
   const tree = z.object({
     n: z.int(),
     get children() {
@@ -195,6 +197,51 @@ test('a schema that cannot describe itself gets text, and a recursive one binds 
   ]) {
     assert.deepEqual((await (await actionSite(t, { input })).submit(sent)).json.input, expected);
   }
+});
+
+test('optional groups, unions with an empty text, lists over a model, empty objects and records', async (t) => {
+  const rows = z.object({ rows: z.array(z.object({ id: z.int().optional(), note: z.string().optional() })) });
+  const model = () => ({ rows: [{ id: 1, note: 'of the first' }, { id: 2 }] });
+  for (const [input, sent, expected] of [
+    [
+      z.object({ a: z.object({ street: z.string().min(1), zip: z.int() }).optional() }),
+      'a.street=&a.zip=',
+      {},
+    ],
+    [
+      z.object({ a: z.number().or(z.literal('')), b: z.number().or(z.literal('')) }),
+      'a=5&b=',
+      { a: 5, b: '' },
+    ],
+    [
+      v.object({ a: v.union([v.number(), v.literal('')]), b: v.union([v.number(), v.literal('')]) }),
+      'a=5&b=',
+      { a: 5, b: '' },
+    ],
+    [rows, 'rows[0].id=2', { rows: [{ id: 2 }] }],
+    [rows, { rows: [{}, { id: 2 }] }, { rows: [{}, { id: 2 }] }],
+    [z.record(z.string(), z.string()), 'a=1', { a: '1' }],
+  ]) {
+    const { visitor, submit } = await actionSite(t, { input, model: input === rows ? model : undefined });
+    const answer =
+      typeof sent === 'string'
+        ? await submit(sent)
+        : await visitor.postJson('/', { ...sent, _csrf: await visitor.token() });
+    assert.deepEqual(answer.json.input, expected);
+  }
+});
+
+test('a deep name in a recursive union takes no time', async (t) => {
+  const node = z.lazy(() =>
+    z.discriminatedUnion(
+      't',
+      [...'abcdef'].map((name) => z.object({ t: z.literal(name), x: node.optional() })),
+    ),
+  );
+  const { submit } = await actionSite(t, { input: node });
+  const started = performance.now();
+  assert.equal((await submit(`${'x.'.repeat(9)}t=a`)).status, 422);
+  assert.ok(performance.now() - started < 2000);
 });
 
 const AMBIGUOUS = /two ways/;

@@ -50,6 +50,24 @@ test('chain', async (t) => {
   assert.match((await submit({}, '/loop')).json.thrown, /chain comes back/);
 });
 
+test('chain: the first action does not run again when the second has errors, and the second may only show', async (t) => {
+  let runs = 0;
+  const { visitor, submit } = await actionSite(t, (action) => {
+    const [strict, page] = [
+      action(echo({ path: '/strict', input: named })),
+      action({ path: '/page', show: () => json('shown') }),
+    ];
+    return [
+      strict,
+      page,
+      action(echo({ execute: () => ++runs && chain(strict), methods: { look: () => chain(page) } })),
+    ];
+  });
+  const _csrf = await visitor.token();
+  for (let i = 0; i < 2; i++) assert.equal((await visitor.post('/', { _csrf })).status, 422);
+  assert.deepEqual([runs, (await submit({}, '/?_do=look')).json], [1, 'shown']);
+});
+
 test('checkbox', async (t) => {
   const input = z.object({ a: z.boolean().optional(), b: z.boolean().optional(), c: z.boolean().optional() });
   const { submit } = await actionSite(t, { input, model: () => ({ a: true, b: false, c: true }) });
@@ -198,6 +216,28 @@ test('execAndWait: a delay, a download, an exception, an upload and a crash', as
   const endless = (await submit({}, '/?_do=endless')).headers.location;
   advance(30_001);
   assertRefused(await visitor.at(other.visitor.base).get(endless), 500, 'outcome_unknown');
+});
+
+test("execAndWait: the poll has the job's input, its changes to the data, and its errors", async (t) => {
+  function execute(c) {
+    c.data.rows.push(c.input.name);
+    return c.input.name === 'bad' ? (c.addFieldError('name', 'No.') ?? 'input') : 'success';
+  }
+  const results = { success: (c) => json([c.input, c.data]) };
+  const { visitor, submit } = await actionSite(t, {
+    input: named,
+    prepare: () => ({ rows: [] }),
+    execute,
+    results,
+    interceptors: [execAndWait],
+  });
+  async function outcome(name) {
+    const { location } = (await submit({ name })).headers;
+    return until(() => visitor.get(location).then((answer) => answer.status !== 202 && answer));
+  }
+  assert.deepEqual((await outcome('good')).json, [{ name: 'good' }, { rows: ['good'] }]);
+  const { status, json: body } = await outcome('bad');
+  assert.deepEqual([status, body.values, body.errors], [422, { name: 'bad' }, { name: ['No.'] }]);
 });
 
 test('exception', async (t) => {
@@ -419,6 +459,28 @@ test('scope', async (t) => {
   }
 });
 
+test('scope: a field that is cleared stays cleared, and the pages share an object', async (t) => {
+  const page = (action, key) =>
+    action(
+      echo({
+        path: `/${key}`,
+        input: z.object({ a: z.object({ [key]: text }) }),
+        overrides: { scope: { key: 'k' } },
+      }),
+    );
+  const { visitor, submit } = await actionSite(t, (action) => [page(action, 'x'), page(action, 'y')]);
+  for (const [key, value] of [
+    ['x', 'kept'],
+    ['y', 'old'],
+    ['y', ''],
+  ])
+    await submit({ [`a.${key}`]: value }, `/${key}`);
+  assert.deepEqual(
+    [(await visitor.get('/x')).json.values, (await visitor.get('/y')).json.values],
+    [{ a: { x: 'kept' } }, { a: {} }],
+  );
+});
+
 test('scopedModelDriven', async (t) => {
   const advance = movableClock(t);
   const { visitor, submit } = await actionSite(t, wizard, { identify: (req) => req.get('x-user') });
@@ -498,6 +560,22 @@ test('staticParams', async (t) => {
   }
 });
 
+test('no other spelling of a name gets past a fixed value, a filter or the path', async (t) => {
+  const input = z.object({ id: text, role: text, credit: text, locked: z.boolean() });
+  const overrides = {
+    staticParams: { values: { role: 'user', locked: true } },
+    parameterFilter: { blocked: ['credit'] },
+  };
+  const { visitor, submit } = await actionSite(t, { path: '/u/:id', input, overrides });
+  const body = { '': { role: 'admin', credit: '9', id: '8' }, "role']['": 'admin' };
+  for (const answer of [
+    await visitor.postJson('/u/7', body, { 'x-csrf-token': await visitor.token() }),
+    await submit('__checkbox_.locked=&.role=admin', '/u/7'),
+  ]) {
+    assert.deepEqual(answer.json.input, { id: '7', role: 'user', locked: true });
+  }
+});
+
 test('roles', async (t) => {
   const overrides = { roles: { allowedRoles: ['cook', 'chef'], disallowedRoles: ['banned'] } };
   const { visitor, submit } = await actionSite(
@@ -543,7 +621,11 @@ test('token', async (t) => {
   const gate = { messages: { 'struts.messages.invalid.token': 'Already handled' } };
   const { visitor } = await actionSite(
     t,
-    { interceptors: [token], results: { 'invalid.token': (c) => json([c.refusal.code, c.errors.get('')]) } },
+    {
+      interceptors: [token],
+      prepare: () => ({ key: '' }),
+      results: { 'invalid.token': (c) => json([c.refusal.code, c.errors.get(c.data.key)]) },
+    },
     { gate },
   );
   const form = { 'struts.token.name': 'token', token: await visitor.token() };

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { promisify } from 'node:util';
 import { needsChromium, useChromium } from '../support/chromium.js';
+import { writeExamples } from '../support/examples.js';
 import { ROOT } from '../support/files.js';
 import { freePort, Visitor } from '../support/http.js';
 import { start } from '../support/processes.js';
@@ -30,6 +31,7 @@ describe('Next.js, built', () => {
   before(async () => {
     cpSync(join(ROOT, 'test/adapters/next-app'), cwd, { recursive: true });
     cpSync(join(ROOT, 'test/adapters/apps/scenario.js'), join(cwd, 'scenario.js'));
+    writeExamples(cwd, 'next/');
     await promisify(execFile)(process.execPath, [NEXT, 'build'], { cwd, env: { ...process.env, ...QUIET } });
     server = await launch();
   });
@@ -77,6 +79,17 @@ describe('Next.js, built', () => {
     }
     assert.equal((await visitor.postMultipart('/checkout', parts.toSpliced(1, 1))).status, 500);
     assert.equal(await runs(id), 1);
+  });
+
+  test("the docs' Server Action runs once", async () => {
+    const visitor = new Visitor(server.url);
+    const { text, token } = await visitor.get('/pay');
+    const parts = [
+      [/\$ACTION_ID_\w+/.exec(text)[0], ''],
+      ['_csrf', token],
+    ];
+    for (const { headers } of await times(3, () => visitor.postMultipart('/pay', parts)))
+      assert.equal(headers.location, '/orders/1');
   });
 
   describe('in Chromium', needsChromium, () => {

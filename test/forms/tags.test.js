@@ -310,6 +310,28 @@ test('every list control takes arrays, objects and Maps', async () => {
   );
 });
 
+test('an unticked box on a text field is no value, and a GET form names its method on the button', async () => {
+  const schema = z.object({ terms: z.literal('yes').optional() });
+  const f = await tags({ schema });
+  const [marker] = all(f.checkbox('terms', { fieldValue: 'yes' }), 'input');
+  assert.deepEqual(
+    (await inRequest((gate) => readForm(gate, schema, { [marker.name]: '' }, { model: { terms: 'yes' } })))
+      .input,
+    {},
+  );
+  assert.deepEqual(
+    pick(
+      one(
+        f.form({ method: 'get' }, () => f.submit({ method: 'find' })),
+        'button',
+      ),
+      'name',
+      'value',
+    ),
+    ['_do', 'find'],
+  );
+});
+
 test('a disabled control sends no marker, so its value is not cleared', async () => {
   const f = await tags();
   const settings = { list: ['a'], multiple: true, disabled: true };

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { memoryStore } from 'oncegate';
 import { postgresStore } from 'oncegate/postgres';
 import { redisStore } from 'oncegate/redis';
 import { sqliteStore } from 'oncegate/sqlite';
@@ -17,6 +18,7 @@ const onRedis = (client) => ({
 
 /** Each opens a store at a URL or path, with the driver's default settings. */
 export const DRIVERS = {
+  memory: async (maxBytes) => ({ store: memoryStore({ maxBytes }) }),
   libsql: async (path) => onSqlite(new (await import('libsql')).default(path)),
   'better-sqlite3': async (path) =>
     onSqlite(new (createRequire(import.meta.url)(extra('better-sqlite3')))(path)),

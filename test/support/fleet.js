@@ -34,6 +34,7 @@ export async function fleet(t, common, each) {
   writeFileSync(ledger, '');
   const launch = (index, port) =>
     startServer(process.execPath, [
+      '--expose-gc',
       'test/support/worker.js',
       JSON.stringify({ ...common, ...each[index], ledger, port }),
     ]);
@@ -44,8 +45,9 @@ export async function fleet(t, common, each) {
   return {
     workers,
     tokens: async (count, index = 0) => (await visitor.at(workers[index].url).get(`/?count=${count}`)).json,
-    post: (index, _csrf, query) =>
-      visitor.at(workers[index].url).post(`/?${query}`, { _csrf }, {}, { agent }),
+    memory: async () => (await visitor.get('/?memory')).json,
+    post: (index, _csrf, query, signal) =>
+      visitor.at(workers[index].url).post(`/?${query}`, { _csrf }, {}, { agent, signal }),
     runs: () => readFileSync(ledger, 'utf8').split('\n').filter(Boolean),
     /** Lets the handler of an order that was posted with `held` finish. */
     finish: (order) => writeFileSync(`${ledger}.${order}`, ''),

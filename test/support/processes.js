@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { ROOT } from './files.js';
+import { freePort, send } from './http.js';
 import { until } from './timing.js';
 
 const running = new Set();
@@ -46,4 +47,21 @@ export async function start(command, args, { ready, exitSignal = 'SIGKILL', env,
 export async function startServer(command, args, options) {
   const child = await start(command, args, { ready: /http:\/\/127\.0\.0\.1:\d+\b(?=\s)/, ...options });
   return Object.assign(child, { url: child.match[0] });
+}
+
+/** Starts a server that says nothing, with a free port in PORT. */
+export async function startQuietServer(t, command, args, { env, ...options }) {
+  const port = await freePort();
+  const url = `http://127.0.0.1:${port}`;
+  const child = await start(command, args, {
+    ...options,
+    ready: /^/,
+    env: { PORT: `${port}`, ORIGIN: url, ...env },
+  });
+  t.after(() => child.stop());
+  await until(() => {
+    if (!running.has(child)) throw new Error(`The server ended:\n${child.output}`);
+    return send(`${url}/ready`).catch(() => false);
+  }, 60_000);
+  return Object.assign(child, { url });
 }

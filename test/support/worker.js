@@ -16,6 +16,8 @@ const { store } = await DRIVERS[driver](url);
 
 async function handle(req, res, gate) {
   const query = new URL(req.url, 'http://worker').searchParams;
+  if (query.has('memory'))
+    return res.end(`${gc() ?? process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers}`);
   if (req.method === 'GET')
     return res.end(JSON.stringify(Array.from({ length: query.get('count') ?? 1 }, () => gate.token())));
   const order = query.get('order');

@@ -21,7 +21,7 @@ const TOKEN_DEFAULTS: TokenParams = { wait: 10_000, transaction: false };
 function tokenCheck(
   mode: 'replay' | 'reject',
   { wait, transaction }: TokenParams,
-  { app, results }: Setting,
+  { app, results, definition }: Setting,
 ): Layer['run'] {
   // The guard gives an error in place of its own answer when it has an `onRefusal`.
   const onRefusal = results.has('invalid.token') ? () => {} : undefined;
@@ -40,6 +40,8 @@ function tokenCheck(
     c.addError(refusalText(c.visit, c.locale, verdict.code));
     // What a genuine form said may be shown again. What a forged one said must not be.
     if (verdict.code === 'token_expired' || verdict.code === 'payload_changed') c.typed = c.fields;
+    // The result may well be the form's own page.
+    c.data = await definition.prepare?.(c as never);
     return 'invalid.token';
   };
 }

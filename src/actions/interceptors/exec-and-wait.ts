@@ -47,7 +47,7 @@ async function start(c: Invocation, next: Next, { delay, ttl }: WaitParams): Pro
   const ticket = `${visit.jar().all()[0]?.slot}${randomText(22)}`;
   const contest = await visit.core.claims.acquire(claimFor(c, ticket, ttl), { wait: 0, transaction: false });
   if (contest.state !== 'held') {
-    c.gate.release();
+    c.releaseIfUnspent();
     throw new Refusal('store_unavailable');
   }
   const job = runJob(c, next, contest);

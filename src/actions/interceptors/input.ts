@@ -1,8 +1,10 @@
 import { bind } from '../../binding/bind.js';
+import { dropToken } from '../../binding/fields.js';
 import { nameOf, normalName } from '../../binding/names.js';
 import { addProblems, validateValues } from '../../binding/validate.js';
 import { misuse } from '../../gate/errors.js';
 import type { Invocation } from '../invocation.js';
+import { requireNested } from '../results.js';
 import { builtIn } from './built-in.js';
 import { requireDeclared } from './request.js';
 
@@ -55,6 +57,7 @@ export const staticParams = builtIn(
   'staticParams',
   { values: {} },
   ({ values }: { values: Readonly<Values> }, setting) => {
+    requireNested('staticParams', values);
     requireDeclared('staticParams', Object.keys(values), setting);
     return (c, next) => {
       c.fixed.push(values);
@@ -67,6 +70,7 @@ export const staticParams = builtIn(
 export const params = builtIn('params', {}, (_params, { shape }) => (c, next) => {
   // A link must not be able to fill in a form.
   if (c.isLooking) c.fields.clear();
+  dropToken(c.fields, c.visit);
   for (const [name, value] of Object.entries(c.params)) c.fields.set(name, [value]);
   for (const fixed of c.fixed) dropFixed(c, fixed, []);
   const base = [...c.models, ...c.fixed].reduce(overlay, undefined);
@@ -117,7 +121,7 @@ export const workflow = builtIn(
     return (c, next) => {
       if (!c.wasValidated || c.errors.size === 0) return next();
       c.status = 422;
-      c.gate.release();
+      c.releaseIfUnspent();
       return inputResultName;
     };
   },

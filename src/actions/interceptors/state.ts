@@ -1,6 +1,9 @@
+import { parseName, valueAt } from '../../binding/names.js';
 import { misuse } from '../../gate/errors.js';
 import { TTL, validate } from '../../gate/validate.js';
+import type { Invocation } from '../invocation.js';
 import { Keepsake } from '../keepsake.js';
+import { withoutFiles } from '../uploads.js';
 import { builtIn, PASS } from './built-in.js';
 import { overlay } from './input.js';
 
@@ -39,6 +42,16 @@ export interface ScopeParams {
   ttl: number;
 }
 
+/** A field that was sent empty is missing from the values, and its kept value must not show through. */
+function withoutCleared(state: unknown, { typed, values }: Invocation): unknown {
+  for (const path of [...typed.keys()].map((name) => parseName(name) ?? [])) {
+    const depth = path.findIndex((_, index) => valueAt(values, path.slice(0, index + 1)) === undefined);
+    if (depth !== -1)
+      Reflect.deleteProperty(Object(valueAt(state, path.slice(0, depth))), path[depth] as string);
+  }
+  return state;
+}
+
 /** Keeps the valid input of each page of a wizard, and binds it under the next page's. */
 export const scope = builtIn(
   'scope',
@@ -57,16 +70,9 @@ export const scope = builtIn(
       const outcome = await next();
       if (!c.valid || c.errors.size > 0) return outcome;
       if (type === 'end') keepsake.clear();
-      else await keepsake.write(overlay(kept, withoutFiles(c.values)), ttl);
+      else
+        await keepsake.write(withoutCleared(overlay(structuredClone(kept), withoutFiles(c.values)), c), ttl);
       return outcome;
     };
   },
 );
-
-/** Uploaded files are gone after their request. */
-function withoutFiles(value: unknown): unknown {
-  if (value instanceof Blob) return undefined;
-  if (typeof value !== 'object' || value === null || value instanceof Date) return value;
-  if (Array.isArray(value)) return value.map(withoutFiles).filter((item) => item !== undefined);
-  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutFiles(item)]));
-}

@@ -2,7 +2,7 @@ import { readBoolean } from '../../binding/convert.js';
 import { CHECKBOX_MARKER, LIST_MARKER } from '../../binding/fields.js';
 import { attributes, tagError } from '../attributes.js';
 import { type Content, type Html, html } from '../html.js';
-import { isChosen, type ListOptions, type OptionGroup, optionsOf, optionTags, sameText } from '../options.js';
+import { isChosen, type ListOptions, type OptionGroup, optionsOf, optionTags } from '../options.js';
 import type { Page } from '../page.js';
 import { Control, type ControlOptions } from './control.js';
 
@@ -28,10 +28,13 @@ export function checkbox(page: Page, name: string, options: CheckboxOptions = {}
   const control = new Control(page, 'checkbox', name, options);
   const { fieldValue = 'true' } = options;
   const isBoolean = readBoolean(fieldValue) === true;
-  const checked = control.texts.some(
-    (text) => sameText(text, fieldValue) || (isBoolean && readBoolean(text) === true),
+  const checked =
+    isChosen(control.chosen, { value: fieldValue }) ||
+    (isBoolean && control.texts.some((text) => readBoolean(text) === true));
+  // For text, unticked means no value, and not the word "false".
+  const marker = control.marker(
+    /^(boolean|unknown)$/.test(control.shape.kind) ? CHECKBOX_MARKER : LIST_MARKER,
   );
-  const marker = control.marker(control.shape.kind === 'array' ? LIST_MARKER : CHECKBOX_MARKER);
   return control.render('check', [
     marker,
     html`<input${control.attributes({ type: 'checkbox', value: fieldValue, checked })}>`,
@@ -39,7 +42,7 @@ export function checkbox(page: Page, name: string, options: CheckboxOptions = {}
 }
 
 function choices<Item>(control: Control, type: 'radio' | 'checkbox', options: ChoiceOptions<Item>): Content {
-  const chosen = control.texts;
+  const { chosen } = control;
   return optionsOf(control.tag, options).map((option, index) => {
     const own = control.attributes({
       type,
@@ -83,7 +86,7 @@ export function optgroup<Item>(
 export function select<Item>(page: Page, name: string, options: SelectOptions<Item>): Html {
   const control = new Control(page, 'select', name, options, true);
   const { header, emptyOption, groups = [], multiple = control.shape.kind === 'array' } = options ?? {};
-  const chosen = control.texts;
+  const { chosen } = control;
   const content = [
     header !== undefined && html`<option value="">${header}</option>`,
     emptyOption && html`<option value="" label=" "></option>`,

@@ -1,7 +1,7 @@
 import { LIST_MARKER } from '../../binding/fields.js';
 import { attributes, tagError } from '../attributes.js';
 import { type Content, type Html, html } from '../html.js';
-import { inChosenOrder, isChosen, itemsOf, type ListOptions, optionsOf, optionTags } from '../options.js';
+import { chosenFirst, isChosen, itemsOf, type ListOptions, NONE, optionsOf, optionTags } from '../options.js';
 import type { Page } from '../page.js';
 import type { ChoiceOptions } from './choice.js';
 import { Control } from './control.js';
@@ -49,12 +49,12 @@ export function combobox<Item>(page: Page, name: string, options: ChoiceOptions<
 export function updownselect<Item>(page: Page, name: string, options: ChoiceOptions<Item>): Html {
   const control = new Control(page, 'updownselect', name, options, true);
   const all = optionsOf('updownselect', options);
-  const ordered = [...new Set([...inChosenOrder(all, control.texts), ...all])];
+  const ordered = chosenFirst(all, control.chosen);
   const sent =
     !options.disabled &&
     ordered.map(({ value }) => html`<input type="hidden" name="${control.name}" value="${value}">`);
   const own = control.attributes({ name: undefined, required: false, multiple: true, size: ROWS });
-  const input = html`<og-order data-name="${control.name}"><select${own}>${optionTags(ordered, [])}</select>${buttons(control, ['up', 'down'])}<span data-sent>${sent}</span></og-order>`;
+  const input = html`<og-order data-name="${control.name}"><select${own}>${optionTags(ordered, NONE)}</select>${buttons(control, ['up', 'down'])}<span data-sent>${sent}</span></og-order>`;
   return control.render('field', [input, control.marker(LIST_MARKER), control.plainNumberMarker()]);
 }
 
@@ -62,8 +62,8 @@ export function updownselect<Item>(page: Page, name: string, options: ChoiceOpti
 export function optiontransferselect<Item>(page: Page, name: string, options: ChoiceOptions<Item>): Html {
   const control = new Control(page, 'optiontransferselect', name, options, true);
   const all = optionsOf('optiontransferselect', options);
-  const chosen = control.texts;
-  const ordered = [...inChosenOrder(all, chosen), ...all.filter((option) => !isChosen(chosen, option))];
+  const { chosen } = control;
+  const ordered = chosenFirst(all, chosen);
   const text = (key: string): string => page.language.text(`oncegate.form.${key}`);
   const side = (caption: string, list: Content): Html =>
     html`<span class="og-side"><span class="og-caption" hidden>${caption}</span>${list}</span>`;
@@ -104,7 +104,8 @@ export function doubleselect<Item, Second>(
   const second = new Control(page, 'doubleselect', doubleName, { label: doubleLabel, disabled, theme });
   const items = itemsOf('doubleselect', options.list);
   const parents = optionsOf('doubleselect', { ...options, list: items });
-  const current = parents.find((parent) => isChosen(first.texts, parent)) ?? parents[0];
+  const { chosen } = first;
+  const current = parents.find((parent) => isChosen(chosen, parent)) ?? parents[0];
   const groups = parents.map((parent, index) => {
     const list = doubleList(items[index] as Item);
     const children = optionsOf(
@@ -112,11 +113,11 @@ export function doubleselect<Item, Second>(
       { list, optionValue: doubleOptionValue, optionLabel: doubleOptionLabel },
       'doubleList',
     );
-    return html`<optgroup label="${parent.label}">${optionTags(children, parent === current ? second.texts : [])}</optgroup>`;
+    return html`<optgroup label="${parent.label}">${optionTags(children, parent === current ? second.chosen : NONE)}</optgroup>`;
   });
   return html`${[
     first.render('field', [
-      html`<select${first.attributes({})}>${optionTags(parents, first.texts)}</select>`,
+      html`<select${first.attributes({})}>${optionTags(parents, chosen)}</select>`,
       first.plainNumberMarker(),
     ]),
     second.render('field', [

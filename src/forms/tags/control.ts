@@ -4,7 +4,7 @@ import { nameOf, parseName, valueAt } from '../../binding/names.js';
 import { type Shape, shapeAt } from '../../binding/shape.js';
 import { type Attributes, attributes, tagError } from '../attributes.js';
 import { type Content, type Html, html } from '../html.js';
-import { textOf } from '../options.js';
+import { type Chosen, plainBreaks, textOf } from '../options.js';
 import { controlId, type Page } from '../page.js';
 import type { ThemeChoice } from '../themes/built-in.js';
 import type { ControlTag, ControlView } from '../themes/theme.js';
@@ -82,6 +82,10 @@ export class Control {
   get texts(): string[] {
     if (this.typed) return this.typed;
     return (this.model instanceof Set ? [...this.model] : [this.model ?? []].flat()).map(textOf);
+  }
+
+  get chosen(): Chosen {
+    return new Set(this.texts.map(plainBreaks));
   }
 
   /** The attributes that every input of the control has, then `own`, then the caller's. */

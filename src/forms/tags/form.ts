@@ -186,7 +186,12 @@ function labelOf(
 
 export function submit(page: Page, options: SubmitOptions = {}): Html {
   refuseAttributes('submit', options.attributes, /^form(action|method|enctype)$/i);
-  const { name, value, disabled, src } = options;
+  // A GET form replaces its action's query, so there the button itself names the method.
+  const named =
+    page.form?.isPost === false && options.method
+      ? { name: METHOD_PARAMETER, value: options.method }
+      : options;
+  const [{ name, value }, { disabled, src }] = [named, options];
   const label = labelOf(page, 'submit', options);
   const kind =
     src === undefined ? { type: 'submit', class: 'og-button' } : { type: 'image', src, alt: label };

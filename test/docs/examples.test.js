@@ -1,0 +1,250 @@
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { test } from 'node:test';
+import { promisify } from 'node:util';
+import { needsPostgres, needsRedis, startPostgres, startRedis } from '../support/databases.js';
+import { EXAMPLES, PAGES, writeExamples } from '../support/examples.js';
+import { EXTRAS, extra, NODE_24, needsExtras } from '../support/extras.js';
+import { ROOT } from '../support/files.js';
+import { assertRefused, SECRET, Visitor } from '../support/http.js';
+import { start, startQuietServer } from '../support/processes.js';
+import { projectFolder } from '../support/project.js';
+import { times, until } from '../support/timing.js';
+import { assertCompiles } from '../support/typescript.js';
+
+const folder = projectFolder();
+writeExamples(folder);
+writeFileSync(join(folder, 'tsconfig.json'), '{}');
+
+const TSX = ['--import', 'tsx'];
+const run = (args, options) =>
+  promisify(execFile)(process.execPath, [...TSX, ...args], { cwd: folder, env: {}, ...options });
+
+async function serve(t, file, env) {
+  const server = await startQuietServer(t, process.execPath, [...TSX, file], {
+    cwd: folder,
+    env: { SECRET, ...env },
+  });
+  return Object.assign(server, { visitor: new Visitor(server.url) });
+}
+
+async function assertOrdersOnce({ url }, fields = {}, path = '/orders') {
+  const visitor = new Visitor(url, { origin: url, accept: 'text/html' });
+  const _csrf = await visitor.token('/checkout');
+  assert.equal((await visitor.post(path, fields)).status, 403);
+  const answers = await times(5, () => visitor.post(path, { _csrf, ...fields }));
+  for (const { headers, text } of answers) assert.match(headers.location ?? text, /^(\/orders\/|Order )1$/);
+  assert.equal(answers.filter(({ replayed }) => replayed).length, 4);
+}
+
+async function database(t, startIt) {
+  const server = await startIt();
+  t.after(() => server.stop());
+  return server.url;
+}
+
+const checkouts = [
+  'server.js',
+  'gate-options.ts',
+  'express.ts',
+  'fastify.ts',
+  'koa.ts',
+  'hono.ts',
+  'node.ts',
+  'fetch.ts',
+  'csurf.ts',
+];
+
+/** For each file, how to check it and what that needs. */
+const CHECKS = {
+  ...Object.fromEntries(
+    checkouts.map((file) => [file, [async (t) => assertOrdersOnce(await serve(t, file))]]),
+  ),
+  'orders.test.ts': [() => run(['orders.test.ts'])],
+  'my-store.test.ts': [async () => assert.match((await run(['my-store.test.ts'])).stdout, /pass [1-9]/)],
+  'webhook.ts': [async () => assert.equal((await run(['webhook.ts'])).stdout, 'charged\ntrue true\n')],
+  'transaction.ts': [
+    async (t) =>
+      assertOrdersOnce(await serve(t, 'transaction.ts', { DATABASE_URL: await database(t, startPostgres) })),
+    needsPostgres,
+  ],
+  'stores.ts': [
+    async (t) => {
+      const env = {
+        SECRET,
+        REDIS_URL: await database(t, startRedis),
+        DATABASE_URL: await database(t, startPostgres),
+      };
+      await (
+        await start(process.execPath, [...TSX, 'stores.ts'], {
+          cwd: folder,
+          env,
+          ready: /^(first first\n){4}$/,
+        })
+      ).stop();
+    },
+    { skip: needsRedis.skip || needsPostgres.skip },
+  ],
+  'api.ts': [
+    async (t) => {
+      const { visitor } = await serve(t, 'api.ts');
+      const ids = [];
+      for (const authorization of ['a', 'a', 'b'])
+        ids.push((await visitor.postJson('/orders', {}, { authorization, 'idempotency-key': 'k' })).json.id);
+      assert.deepEqual(ids, [1, 1, 2]);
+      assertRefused(await visitor.postJson('/orders', {}), 400, 'key_missing');
+    },
+  ],
+  'browser.ts': [
+    async (t) => {
+      const { visitor } = await serve(t, 'browser.ts');
+      const [, script, link] = /src="(.*?)".*href="(.*?)"/s.exec((await visitor.get('/checkout')).text);
+      assert.equal((await visitor.get(script)).status, 200);
+      for (let i = 0; i < 2; i++) assert.equal((await visitor.get(link)).headers.location, '/orders/1');
+    },
+  ],
+  'monitoring.ts': [
+    async () => {
+      const source = `
+        import { metrics } from '@opentelemetry/api';
+        import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+        import { createGate } from 'oncegate';
+        const reader = new (class extends MetricReader {})();
+        metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
+        await import('./monitoring.ts');
+        const gate = createGate();
+        for (const payload of [1, 1, 1, 2]) await gate.run('key', () => {}, { payload }).catch(() => {});
+        const [{ metrics: counters }] = (await reader.collect()).resourceMetrics.scopeMetrics;
+        console.log(counters.map(({ descriptor, dataPoints }) => descriptor.name + '=' + dataPoints[0].value).join());`;
+      const { stdout } = await run(['--input-type=module', '-e', source]);
+      assert.equal(
+        stdout,
+        '{"name":"refused","code":"payload_changed","reportOnly":false}\noncegate.claimed=1,oncegate.replayed=2,oncegate.refused=1\n',
+      );
+    },
+  ],
+  'sign-up.ts': [
+    async (t) => {
+      const server = await serve(t, 'sign-up.ts');
+      const form = { _csrf: await server.visitor.token('/sign-up'), email: 'a@b.example' };
+      assert.match(
+        (await server.visitor.post('/sign-up', { ...form, age: '17' })).text,
+        /Age must be at least 18.*value="17"/s,
+      );
+      for (let i = 0; i < 2; i++)
+        assert.equal((await server.visitor.post('/sign-up', { ...form, age: '18' })).status, 303);
+      assert.equal(await until(() => server.output), 'account ["a@b.example",18]\n');
+    },
+  ],
+  'messages.ts': [
+    async (t) => {
+      const { visitor } = await serve(t, 'messages.ts');
+      assert.deepEqual(
+        [(await visitor.get('/hello')).json, (await visitor.get('/hello?request_locale=zh')).json],
+        ['Hello, cook. You have 2 recipes.', 'cook，您有 2 份菜谱。'],
+      );
+    },
+  ],
+  'interceptors.ts': [
+    async (t) => {
+      const server = await serve(t, 'interceptors.ts');
+      const form = { _csrf: await server.visitor.token('/posts'), title: '' };
+      const statuses = [];
+      for (const query of ['', '?_do=draft', '?_do=draft'])
+        statuses.push((await server.visitor.post(`/posts${query}`, form)).status);
+      assert.deepEqual(statuses, [422, 200, 409]);
+      await until(() => server.output.includes('posts draft'));
+    },
+  ],
+  'forms.ts': [
+    async (t) => {
+      const server = await serve(t, 'forms.ts');
+      assert.match(
+        (await server.visitor.post('/orders', { _csrf: await server.visitor.token('/checkout') })).text,
+        /Name is required/,
+      );
+      await assertOrdersOnce(server, { name: 'A', size: 'L' });
+    },
+  ],
+  'theme.ts': [
+    async () => {
+      const source = `
+        import { createGate } from 'oncegate';
+        import { protect } from 'oncegate/fetch';
+        import { formTags } from './theme.ts';
+        await protect(createGate(), (_, gate) => new Response(console.log(formTags({ gate }).textarea('a') + '')))(new Request('http://localhost/'));`;
+      assert.match(
+        (await run(['--input-type=module', '-e', source])).stdout,
+        /^<div class="wide"><div class="og-field/,
+      );
+    },
+  ],
+  'nest.ts': [
+    async (t) => {
+      const cwd = projectFolder(EXTRAS);
+      writeExamples(cwd);
+      writeFileSync(join(cwd, 'tsconfig.json'), '{ "compilerOptions": { "experimentalDecorators": true } }');
+      await assertCompiles(['nest.ts'], { cwd, flags: ['--experimentalDecorators'] });
+      await assertOrdersOnce(await startQuietServer(t, NODE_24, [...TSX, 'nest.ts'], { cwd }));
+    },
+    needsExtras,
+  ],
+  'sveltekit/': [
+    async (t) => {
+      const cwd = projectFolder(EXTRAS);
+      writeExamples(cwd, 'sveltekit/');
+      writeFileSync(join(cwd, 'src/app.html'), '<!doctype html>%sveltekit.head%<div>%sveltekit.body%</div>');
+      const config = `import adapter from '@sveltejs/adapter-node';
+        import { sveltekit } from '@sveltejs/kit/vite';
+        export default { plugins: [sveltekit({ adapter: adapter() })] };`;
+      writeFileSync(join(cwd, 'vite.config.js'), config);
+      await promisify(execFile)(NODE_24, [extra('vite/bin/vite.js'), 'build'], { cwd });
+      await assertOrdersOnce(
+        await startQuietServer(t, NODE_24, ['build'], { cwd, env: { HOST: '127.0.0.1' } }),
+        {},
+        '/checkout',
+      );
+    },
+    needsExtras,
+  ],
+};
+
+for (const [file, [check, needs = {}]] of Object.entries(CHECKS))
+  test(`the example ${file} works`, needs, check);
+
+test('the TypeScript examples compile', () =>
+  assertCompiles(
+    EXAMPLES.map(({ file }) => file ?? '').filter((file) => file.endsWith('.ts') && file !== 'nest.ts'),
+    { cwd: folder },
+  ));
+
+test('every code block is checked', () => {
+  // next/ is built with the Next.js adapter's tests. The rest are read by other examples.
+  const covered = [...Object.keys(CHECKS), 'next/', 'common.ts', 'messages'];
+  const unchecked = EXAMPLES.filter(
+    ({ language, file }) => language !== 'sh' && !covered.some((name) => file?.startsWith(name)),
+  );
+  assert.deepEqual(unchecked, []);
+});
+
+test('every link leads to a file, and to a heading in it', () => {
+  const anchors = (path) =>
+    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  for (const page of PAGES) {
+    const prose = readFileSync(join(ROOT, page), 'utf8').replace(/```.*?```|`.*?`/gs, 'code');
+    for (const [, file, anchor] of prose.matchAll(/\]\(([^)#]*)(?:#([^)]+))?\)/g)) {
+      const path = file ? join(ROOT, dirname(page), file) : join(ROOT, page);
+      assert.ok(
+        existsSync(path) && (!anchor || anchors(path).includes(anchor)),
+        `${page}: ${file}#${anchor}`,
+      );
+    }
+  }
+});

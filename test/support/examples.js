@@ -1,0 +1,40 @@
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { ROOT } from './files.js';
+
+export const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+
+/** Every fenced block in the docs. `file` is the name that its opening line gives it. */
+export const EXAMPLES = PAGES.flatMap((page) =>
+  [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```(\w*)(?: file=(\S+))?\n(.*?)^```$/gms)].map(
+    ([, language, file, code]) => ({ page, language, file, code }),
+  ),
+);
+
+/** What the examples import as the application's own code. */
+const SHOP = `let orders = 0;
+export async function charge() { console.log('charged'); return ++orders; }
+export async function createAccount(email, age) { console.log('account', JSON.stringify([email, age])); }
+export const accountOf = async (authorization) => authorization;`;
+const SHOP_TYPES = `export function charge(item?: string): Promise<number>;
+export function createAccount(email: string, age: number): Promise<void>;
+export function accountOf(authorization: string | undefined): Promise<string | undefined>;`;
+
+/** Writes the examples below `prefix` into `folder`, listening on the port in PORT. */
+export function writeExamples(folder, prefix = '') {
+  const chosen = EXAMPLES.filter(({ file }) => file?.startsWith(prefix) && (prefix || !file.includes('/')));
+  for (const { file, code } of [
+    ...chosen,
+    { file: `${prefix}shop.js`, code: SHOP },
+    { file: `${prefix}shop.d.ts`, code: SHOP_TYPES },
+  ]) {
+    const path = join(folder, file.slice(prefix.length));
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, code.replace(/\b3000\b/, 'Number(process.env.PORT)'));
+  }
+}
