@@ -96,7 +96,8 @@ class Server {
       : runs >= this.requests && runs <= this.requests + uncounted;
     if (errors !== 0 || !ranRight)
       throw new Error(`${this.requests} requests, ${runs} runs, ${errors} errors.`);
-    this.supply = Math.max(this.rounds === 1 ? 0 : this.supply, requests * (this.rounds === 1 ? 5 : 2));
+    // A list that ran out would start again, and its requests would be replays.
+    this.supply = Math.max(this.supply, requests * 2);
     return (requests / microseconds) * 1e6;
   }
 }

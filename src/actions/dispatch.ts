@@ -4,7 +4,7 @@ import { markThrown } from '../gate/context.js';
 import { misuse, OncegateError, Refusal } from '../gate/errors.js';
 import { publish } from '../gate/events.js';
 import type { Exchange } from '../gate/exchange.js';
-import { isReplay, isWhole, plainAnswer, type Reply } from '../gate/mountable.js';
+import { isReplay, isWhole, NOT_FOUND, plainAnswer, type Reply } from '../gate/mountable.js';
 import { isSafeMethod } from '../gate/policy.js';
 import { refusalAnswer, wantsPage } from '../gate/refusal-answer.js';
 import type { Outcome } from './context.js';
@@ -15,8 +15,6 @@ import type { Action, Result } from './results.js';
 import { DEFAULT_LIMITS } from './uploads.js';
 
 export const compiledActions = new WeakMap<Action, Compiled>();
-
-const NOT_FOUND = plainAnswer(404, 'Not Found');
 
 function notAllowed(allowed: string): Reply {
   const answer = plainAnswer(405, 'Method Not Allowed');

@@ -4,13 +4,13 @@ import { OncegateError } from '../gate/errors.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { type Mountable, router } from '../gate/mountable.js';
+import { type Mountable, NOT_FOUND, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { PROXY_RULES, type ProxyOption } from './forwarded.js';
 import { NodeExchange } from './node/exchange.js';
 import { sendAnswer, sendReply } from './node/headers.js';
-import { contextOf, NOT_FOUND, requireHandler, SERVER_ERROR, setContext } from './wrapping.js';
+import { contextOf, requireHandler, SERVER_ERROR, setContext } from './wrapping.js';
 
 export type Handler = (req: IncomingMessage, res: ServerResponse, gate: GateContext) => unknown;
 type Listener = (req: IncomingMessage, res: ServerResponse) => Promise<void>;

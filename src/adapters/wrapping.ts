@@ -21,4 +21,3 @@ export function requireHandler(handler: unknown): void {
 
 /** What a handler that threw has answered. */
 export const SERVER_ERROR = plainAnswer(500, 'Internal Server Error');
-export const NOT_FOUND = plainAnswer(404, 'Not Found');

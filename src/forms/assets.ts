@@ -1,5 +1,5 @@
 import { asset } from '../gate/asset.js';
-import { type Mountable, plainAnswer, SERVE } from '../gate/mountable.js';
+import { type Mountable, NOT_FOUND, SERVE } from '../gate/mountable.js';
 import { TEXT as SCRIPT } from './client/script-text.js';
 import { TEXT as STYLE } from './client/style-text.js';
 
@@ -13,5 +13,5 @@ const FILES = new Map([
 /** The stylesheet and script that `head` refers to. Serve them with an adapter's `mount(formAssets)`. */
 export const formAssets: Mountable = {
   path: `${ASSETS_PATH}/:file`,
-  [SERVE]: async (exchange, { file = '' }) => FILES.get(file)?.(exchange) ?? plainAnswer(404, 'Not Found'),
+  [SERVE]: async (exchange, { file = '' }) => FILES.get(file)?.(exchange) ?? NOT_FOUND,
 };

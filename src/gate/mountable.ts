@@ -66,3 +66,5 @@ export function isReplay({ headers }: Reply): boolean {
 export function plainAnswer(status: number, text: string): Answer {
   return { status, headers: [['content-type', 'text/plain; charset=utf-8']], body: text };
 }
+
+export const NOT_FOUND = plainAnswer(404, 'Not Found');

@@ -45,7 +45,9 @@ function decode(bytes: Buffer, locale: string, encoding: string | undefined): st
     utf16Of(bytes) ?? (isUtf8(bytes) || bytes.toString('hex', 0, 3) === 'efbbbf' ? 'utf-8' : undefined);
   // Bytes that are not UTF-8 say nothing of their code page, and a wrong guess would be shown to users.
   const isMixed = /[^\0-\x7F\uFFFD]/.test(bytes.toString());
-  const charset = marked ?? encoding ?? (isWestern(locale) && !isMixed ? 'windows-1252' : 'utf-8');
+  // No Western word has four accented letters in a row.
+  const isForeign = !isWestern(locale) || /[\xC0-\xFF]{4}/.test(bytes.toString('latin1'));
+  const charset = marked ?? encoding ?? (!isForeign && !isMixed ? 'windows-1252' : 'utf-8');
   const text = new TextDecoder(charset)
     .decode(bytes)
     .replace(/^\uFEFF+/, '')
@@ -64,7 +66,8 @@ function propertiesEntries(source: string): Entry[] {
       if (sequence[1] === 'u')
         throw new Fault(lineAt(source, start + sequence.index), '\\u needs four hex digits');
     }
-    return [[key, value, lineAt(source, start)]];
+    // A no-break space comes with pasted text, and would make it another key unseen.
+    return [[key.replace(/^\u00A0+|\u00A0+$/g, ''), value, lineAt(source, start)]];
   });
 }
 
@@ -108,7 +111,7 @@ function jsonEntries(source: string): Entry[] {
 function readBundle(file: string, locale: string, encoding: string | undefined): Array<[string, string]> {
   try {
     const source = decode(readFileSync(file), locale, encoding);
-    return (file.endsWith('.json') ? jsonEntries(source) : propertiesEntries(source)).map(
+    return (/\.json$/i.test(file) ? jsonEntries(source) : propertiesEntries(source)).map(
       ([key, text, line]) => {
         try {
           compile(text, locale);

@@ -3,12 +3,12 @@ import { type Claim, EXPIRED, FREE, type ReadResult } from './contract.js';
 // Format 1 of the table is the same in SQLite and PostgreSQL. A row runs while its outcome is null.
 
 /** The row whose `lease_until` is the time from which the table remembers everything. It is emptied with the rest. */
-export const SINCE = '!since';
-export const FOREVER = Number.MAX_SAFE_INTEGER;
+const SINCE = '!since';
+const FOREVER = Number.MAX_SAFE_INTEGER;
 export const SWEEP_BATCH = 500;
 export const SWEEP_INTERVAL = 1000;
 /** Longer than the gate waits for a claim, so that none can read the clock, stall, and then miss a swept row. */
-export const SWEEP_DELAY = 2000;
+const SWEEP_DELAY = 2000;
 
 export function tableName(caller: string, table: string = 'oncegate'): string {
   if (typeof table !== 'string' || !/^([a-z_][a-z\d_]{0,62}\.)?[a-z_][a-z\d_]{0,49}$/.test(table)) {

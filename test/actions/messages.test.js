@@ -56,9 +56,9 @@ test('a .properties file reads the same in every encoding and with any line end'
 
 test('files are found by locale, JSON may nest, and other files are left alone', () => {
   const files = {
-    'app_zh_CN.properties': 'a=1',
+    'app_zh_CN.properties': 'a\u00A0=1',
     'app_de.json': '\uFEFF{"a":{"b":"2"}}',
-    'app-pt-BR.json': '{}',
+    'app-pt-BR.JSON': '{}',
     'application.properties': 'x={',
     'app_de.json.bak': '{',
   };
@@ -69,6 +69,10 @@ test('files are found by locale, JSON may nest, and other files are left alone',
 test('a legacy code page is never guessed', () => {
   const files = { 'app_zh.properties': Buffer.from('a=1\nb=\xb2\xe8', 'latin1') };
   assert.throws(() => load(files), /app_zh.properties:2: .*give "encoding"/);
+  assert.throws(
+    () => load({ 'app.properties': Buffer.from('a=\xc4\xe0\xec\xe8', 'latin1') }),
+    /:1: .*give "encoding"/,
+  );
   assert.equal(load(files, { encoding: 'gbk' }).zh.b, '茶');
 });
 

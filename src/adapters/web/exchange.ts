@@ -19,10 +19,7 @@ function chunksOf(stream: ReadableStream<Uint8Array>): AsyncIterator<Uint8Array>
   return { next: () => reader.read() as Promise<IteratorResult<Uint8Array>> };
 }
 
-export function streamOf(
-  chunks: AsyncIterator<Uint8Array>,
-  onCancel: () => void,
-): ReadableStream<Uint8Array> {
+function streamOf(chunks: AsyncIterator<Uint8Array>, onCancel: () => void): ReadableStream<Uint8Array> {
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
     const { done, value } = await chunks.next();
     if (done) controller.close();

@@ -2,9 +2,9 @@ import type { Awaitable } from '../../gate/awaitable.js';
 import type { GateContext } from '../../gate/context.js';
 import { OncegateError } from '../../gate/errors.js';
 import type { Guard } from '../../gate/guard.js';
-import type { Route } from '../../gate/mountable.js';
+import { NOT_FOUND, type Route } from '../../gate/mountable.js';
 import type { ProxyOption } from '../forwarded.js';
-import { contextOf, NOT_FOUND, setContext } from '../wrapping.js';
+import { contextOf, setContext } from '../wrapping.js';
 import type { WebExchange } from './exchange.js';
 import { toResponse } from './headers.js';
 
