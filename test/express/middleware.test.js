@@ -19,10 +19,10 @@ import { formWith, site } from '../support/site.js';
 import { asynchronous } from '../support/stores.js';
 import { latch, movableClock, times, until } from '../support/timing.js';
 
-/** Saves slowly, as a session store across a network does. */
+/** Saves a login slower than anything else, so that a duplicate could overtake it. */
 class SlowSessions extends session.MemoryStore {
-  set(...args) {
-    sleep(30).then(() => super.set(...args));
+  set(id, data, done) {
+    sleep(data.user ? 100 : 5).then(() => super.set(id, data, done));
   }
 }
 
