@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, scratchFolder } from './files.js';
 
@@ -9,7 +9,13 @@ import { ROOT, scratchFolder } from './files.js';
 export function projectFolder(parent = join(ROOT, 'test')) {
   mkdirSync(join(parent, '.tmp'), { recursive: true });
   const folder = scratchFolder(join(parent, '.tmp'));
-  for (const name of ['package.json', 'dist'])
+  // Its dependencies go with it, because `parent` may hold other versions of them.
+  const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  for (const name of [
+    'package.json',
+    'dist',
+    ...Object.keys(dependencies).map((name) => `node_modules/${name}`),
+  ])
     cpSync(join(ROOT, name), join(folder, 'node_modules/oncegate', name), { recursive: true });
   writeFileSync(join(folder, 'package.json'), '{ "name": "app", "type": "module" }');
   return folder;
