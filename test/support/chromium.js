@@ -8,12 +8,23 @@ const PATH =
 
 export const needsChromium = { skip: !PATH && 'needs Chromium on PATH, or its path in CHROMIUM' };
 
+const DISABLED_FEATURES = [
+  // Each window would start processes for its toolbar, which is a third of a short test's time.
+  'WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton',
+  'PreloadTopChromeWebUI,SpareRendererForSitePerProcess',
+  // The flag replaces Playwright's own list, so these are repeated from it.
+  'AvoidUnnecessaryBeforeUnloadCheckSync,AvoidCorsURLLoaderRestartOnRedirect,DestroyProfileOnBrowserClose',
+  'HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,PaintHolding,LensOverlay,MediaRouter,OptimizationHints',
+  'NetworkTimeServiceQuerying,AimEnabled',
+];
+
 /** Call inside `describe`. Gives a function that opens a page in a new browser profile. */
 export function useChromium({ backForwardCache = false } = {}) {
   let browser;
   before(async () => {
     const ignoreDefaultArgs = backForwardCache ? ['--disable-back-forward-cache'] : [];
-    browser = await chromium.launch({ executablePath: PATH, ignoreDefaultArgs });
+    const args = [`--disable-features=${DISABLED_FEATURES.join()}`];
+    browser = await chromium.launch({ executablePath: PATH, args, ignoreDefaultArgs });
   });
   after(() => browser?.close());
   return async (t, options) => {
