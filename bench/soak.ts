@@ -14,6 +14,7 @@ interface Restartable {
 }
 
 interface Answer {
+  status: number;
   text: string;
   code?: string | undefined;
   headers: Record<string, unknown>;
@@ -28,6 +29,7 @@ async function soak(name: string, settings: object, server?: Restartable): Promi
     { lease: 1000, ...settings },
     each,
   );
+  const inTransaction = 'options' in settings;
   const random = seeded(21);
   const anyProcess = (): number => Math.floor(random() * each.length);
   const counts = { orders: 0, requests: 0, disconnects: 0, kills: 0, restarts: 0, unknown: 0, lost: 0 };
@@ -38,7 +40,9 @@ async function soak(name: string, settings: object, server?: Restartable): Promi
     const answer: Answer | undefined = await servers
       .post(anyProcess(), token, query, signal)
       .catch(() => undefined);
-    return answer?.headers['retry-after'] ? undefined : answer;
+    // A handler's own query fails when the database stops under it. That is rolled back, so the retry must succeed.
+    const isUndone = inTransaction && answer?.status === 500;
+    return isUndone || answer?.headers['retry-after'] ? undefined : answer;
   }
 
   async function order(token: string): Promise<void> {
@@ -77,10 +81,9 @@ async function soak(name: string, settings: object, server?: Restartable): Promi
   await Promise.all([...Array.from({ length: CLIENTS }, client), server && faults(server), watchMemory()]);
   await Promise.all(cleanUps.map((cleanUp) => cleanUp()));
   // In a transaction a run that was undone may be repeated, so there the committed rows count.
-  const effects: string[] =
-    'options' in settings
-      ? (await postgres.query('SELECT id FROM orders')).map((row) => Reflect.get(row, 'id'))
-      : servers.runs();
+  const effects: string[] = inTransaction
+    ? (await postgres.query('SELECT id FROM orders')).map((row) => Reflect.get(row, 'id'))
+    : servers.runs();
   const doubles = effects.length - new Set(effects).size;
   const figures = [...Object.values(counts), doubles].map((count) => count.toLocaleString('en'));
   console.log(
