@@ -10,7 +10,7 @@ import { LOOK_AHEAD } from '../gate/limits.js';
 import { parseFormBytes } from '../gate/payload/digesters.js';
 import { addField, charsetOf, decodeText, mediaType } from '../gate/payload/payload.js';
 import { decoded } from '../gate/payload/raw.js';
-import { drain, type Uploads } from './uploads.js';
+import { type Chunks, drain, type Uploads } from './uploads.js';
 
 /** A request's body, for the binder and for the gate. */
 export interface Received {
@@ -21,12 +21,7 @@ export interface Received {
 
 type Form = Record<string, string | string[] | undefined>;
 /** Stores a file if the action wants it. Always reads it to its end. */
-type Receiver = (
-  field: string,
-  name: string,
-  type: string,
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-) => Promise<void>;
+type Receiver = (field: string, name: string, type: string, chunks: Chunks) => Promise<void>;
 
 const invalid = (why: string): Refusal => new Refusal('body_invalid', `The request ${why}.`);
 const TOO_MUCH_TEXT = `more than ${LOOK_AHEAD} bytes of text`;

@@ -30,7 +30,7 @@ export interface Rejection {
   readonly limit: Argument;
 }
 
-type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 function readableSize(bytes: number): string {
   if (bytes < 1024) return `${bytes} B`;

@@ -3,13 +3,13 @@ import type { GateContext } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { type Mountable, router } from '../gate/mountable.js';
+import type { Mountable } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { PROXY_RULES } from './forwarded.js';
 import { WebExchange } from './web/exchange.js';
-import { serve, serveRoute, type WebOptions } from './web/wrap.js';
-import { contextOf, requireHandler } from './wrapping.js';
+import { mountHandler, serve, type WebOptions } from './web/wrap.js';
+import { requireHandler } from './wrapping.js';
 
 /** Its last parameter is the gate context. `Rest` is what it takes of the runtime's arguments, such as Bun's `server`. */
 export type Handler<Rest extends unknown[] = []> = (
@@ -63,9 +63,5 @@ export function idempotency(
 
 /** A Fetch handler that serves actions at their paths, and 404 elsewhere. Behind a proxy, wrap it in `protect`. */
 export function mount(...actions: Mountable[]): (request: Request) => Promise<Response> {
-  const find = router(actions);
-  return (request) => {
-    const exchange = new WebExchange(request, request, false);
-    return serveRoute(find(exchange.url), exchange, contextOf(request));
-  };
+  return mountHandler(actions, { trustProxy: false });
 }

@@ -4,13 +4,13 @@ import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { type Mountable, router } from '../gate/mountable.js';
+import type { Mountable } from '../gate/mountable.js';
 import { type IdempotencyPolicy, isSafeMethod, type ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { navigationOf, watchCookies } from './next/effects.js';
 import { WebExchange } from './web/exchange.js';
-import { serve, serveRoute, type WebOptions } from './web/wrap.js';
-import { contextOf, requireHandler } from './wrapping.js';
+import { mountHandler, serve, type WebOptions } from './web/wrap.js';
+import { requireHandler } from './wrapping.js';
 
 export { gateProxy, pageGate } from './next/pages.js';
 export { type ActionOptions, protectAction } from './next/server-action.js';
@@ -78,9 +78,5 @@ export function idempotency<Route>(
 
 /** A route handler that serves actions at their paths. Export it as `GET` and `POST`. */
 export function mount(...actions: Mountable[]): (request: Request) => Promise<Response> {
-  const find = router(actions);
-  return (request) => {
-    const exchange = new WebExchange(request, request, true);
-    return serveRoute(find(exchange.url), exchange, contextOf(request));
-  };
+  return mountHandler(actions, { trustProxy: true });
 }

@@ -63,6 +63,11 @@ export function normalName(name: string): string {
   return nameOf(parseName(name) ?? [name]);
 }
 
+/** Whether `name` is the field `outer`, or one inside it. Both are in their proper spelling. */
+export function isWithin(name: string, outer: string): boolean {
+  return name.startsWith(outer) && /^([.[]|$)/.test(name.slice(outer.length));
+}
+
 export function valueAt(root: unknown, path: Path): unknown {
   let value = root;
   for (const segment of path) {

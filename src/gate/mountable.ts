@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { misuse } from './errors.js';
 import type { Answer, Exchange } from './exchange.js';
+import { pathOf } from './url.js';
 
 /** A response whose body may still be on its way. */
 export interface Reply extends Omit<Answer, 'body'> {
@@ -47,8 +48,9 @@ export function router(mounted: readonly Mountable[]): (url: string) => Route | 
   }
   const ordered = mounted.toSorted((a, b) => a.path.split(':').length - b.path.split(':').length);
   return (url) => {
+    const path = pathOf(url);
     for (const item of ordered) {
-      const params = match(item.path, url.split('?', 1)[0] as string);
+      const params = match(item.path, path);
       if (params) return (exchange, outer) => item[SERVE](exchange, params, outer);
     }
     return undefined;

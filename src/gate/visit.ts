@@ -43,7 +43,7 @@ export class Visit {
     return test(this) ? this : this.outer?.closest(test);
   }
 
-  /** Nothing happened, as far as any guard's claim goes. */
+  /** Has this guard and every outer one give its claim back when the response ends. */
   release(): void {
     if (this.run) this.run.wish = 'release';
     this.outer?.release();

@@ -1,6 +1,6 @@
 import { bind } from '../../binding/bind.js';
 import { dropToken } from '../../binding/fields.js';
-import { nameOf, normalName } from '../../binding/names.js';
+import { isWithin, nameOf, normalName } from '../../binding/names.js';
 import { addProblems, validateValues } from '../../binding/validate.js';
 import { misuse } from '../../gate/errors.js';
 import type { Invocation } from '../invocation.js';
@@ -38,8 +38,7 @@ function dropFixed(c: Invocation, fixed: unknown, path: string[]): void {
     return;
   }
   const prefix = nameOf(path);
-  for (const name of c.fields.keys())
-    if (name.startsWith(prefix) && /^([.[]|$)/.test(name.slice(prefix.length))) c.fields.delete(name);
+  for (const name of c.fields.keys()) if (isWithin(name, prefix)) c.fields.delete(name);
 }
 
 export const prepare = builtIn('prepare', {}, (_params, { definition }) => async (c, next) => {

@@ -1,5 +1,5 @@
 import { applyMarkers, CHECKBOX_MARKER, LIST_MARKER } from '../../binding/fields.js';
-import { normalName, parseName } from '../../binding/names.js';
+import { isWithin, normalName, parseName } from '../../binding/names.js';
 import { shapeAt } from '../../binding/shape.js';
 import { misuse } from '../../gate/errors.js';
 import { MAX_TTL } from '../../gate/limits.js';
@@ -124,7 +124,7 @@ export const parameterFilter = builtIn(
         0,
         ...rules
           .map(normalName)
-          .filter((rule) => name.startsWith(rule) && /^([.[]|$)/.test(name.slice(rule.length)))
+          .filter((rule) => isWithin(name, rule))
           .map((rule) => rule.length),
       );
     return (c, next) => {

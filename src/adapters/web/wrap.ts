@@ -2,10 +2,10 @@ import type { Awaitable } from '../../gate/awaitable.js';
 import type { GateContext } from '../../gate/context.js';
 import { OncegateError } from '../../gate/errors.js';
 import type { Guard } from '../../gate/guard.js';
-import { NOT_FOUND, type Route } from '../../gate/mountable.js';
+import { type Mountable, NOT_FOUND, type Route, router } from '../../gate/mountable.js';
 import type { ProxyOption } from '../forwarded.js';
 import { contextOf, setContext } from '../wrapping.js';
-import type { WebExchange } from './exchange.js';
+import { WebExchange } from './exchange.js';
 import { toResponse } from './headers.js';
 
 export interface WebOptions<Incoming> extends ProxyOption {
@@ -51,4 +51,16 @@ export async function serveRoute(
     await exchange.fail();
     throw error;
   }
+}
+
+/** A handler that serves `actions` at their paths, and 404 elsewhere. */
+export function mountHandler(
+  actions: readonly Mountable[],
+  { trustProxy }: { trustProxy: boolean },
+): (request: Request) => Promise<Response> {
+  const find = router(actions);
+  return (request) => {
+    const exchange = new WebExchange(request, request, trustProxy);
+    return serveRoute(find(exchange.url), exchange, contextOf(request));
+  };
 }
