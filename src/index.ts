@@ -1,11 +1,11 @@
+export { OncegateError, type RefusalCode } from './common/errors.js';
+export type { GateEvent } from './common/events.js';
 export type { GateContext, TokenOptions } from './gate/context.js';
-export type { CookieOptions } from './gate/cookie.js';
 export type { GateOptions } from './gate/core.js';
-export { OncegateError, type RefusalCode } from './gate/errors.js';
-export type { GateEvent } from './gate/events.js';
 export { createGate, type Gate } from './gate/gate.js';
 export type { CheckResult } from './gate/manual.js';
-export type { RunContext, RunOptions } from './gate/work.js';
+export type { RunContext, RunOptions } from './gate/run.js';
 export type { Messages } from './messages/translations.js';
 export type { Claim, ClaimResult, ReadResult, Store } from './stores/contract.js';
 export { type MemoryStoreOptions, memoryStore } from './stores/memory.js';
+export type { CookieOptions } from './tokens/cookie.js';

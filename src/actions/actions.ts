@@ -1,12 +1,12 @@
 import { isDevelopment } from '../binding/form-state.js';
 import { type Schema, shapeOf } from '../binding/schema.js';
 import { NOTHING } from '../binding/shape.js';
+import { misuse } from '../common/errors.js';
+import { BOOLEAN, FUNCTION, listOf, matching, OBJECT, type Rule, TEXT, validate } from '../common/options.js';
 import { coreOf } from '../gate/core.js';
-import { misuse } from '../gate/errors.js';
 import type { Gate } from '../gate/gate.js';
-import { SERVE } from '../gate/mountable.js';
 import { ProtectGuard } from '../gate/protect.js';
-import { BOOLEAN, FUNCTION, listOf, matching, OBJECT, type Rule, TEXT, validate } from '../gate/validate.js';
+import { SERVE } from '../http/mountable.js';
 import { compile } from '../messages/format.js';
 import type {
   ActionDefinition,
@@ -14,16 +14,14 @@ import type {
   AnyActionsOptions,
   AnyDefinition,
   Application,
-  Compiled,
-  Layer,
-  Setting,
-} from './definition.js';
+} from './core/definition.js';
+import type { Compiled, Invocation, Layer, Setting } from './core/invocation.js';
+import { type Action, actionUrl, requireMethod } from './core/results.js';
+import { applies, flatten, type MethodFilter, matchesPattern, type Named, type Step } from './core/stack.js';
 import { compiledActions, dispatch } from './dispatch.js';
 import { type DefaultMember, defaultStack } from './interceptors/default-stack.js';
-import type { Invocation } from './invocation.js';
-import { type Action, actionUrl, requireMethod } from './results.js';
-import { applies, flatten, type MethodFilter, matchesPattern, type Named, type Step } from './stack.js';
 
+/** What `createActions` gives: a way to define actions that share a gate, results and a stack. */
 export interface Actions<Native, Global extends string, Shared> {
   /** Defines an action. A mistake in it throws now, not at the first request. */
   action<
@@ -158,7 +156,13 @@ function compileAction(app: Application, definition: AnyDefinition): Compiled {
   return { ...setting, methods: new Map(all) as Compiled['methods'] };
 }
 
-/** Starts a set of actions on `gate`, whose `messages` they share. */
+/**
+ * Starts a set of actions on `gate`, whose `messages` they share.
+ *
+ * @example
+ * const { action } = createActions(gate);
+ * const order = action({ path: '/orders', execute: async () => redirect(await placeOrder()) });
+ */
 export function createActions<Native = unknown, Global extends string = never, Shared = DefaultMember>(
   gate: Gate,
   options: ActionsOptions<Native, Global, Shared> = {},

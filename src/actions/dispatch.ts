@@ -1,33 +1,27 @@
 import type { Readable } from 'node:stream';
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../binding/form-state.js';
+import { misuse, OncegateError, Refusal } from '../common/errors.js';
+import { publish } from '../common/events.js';
 import { markThrown } from '../gate/context.js';
-import { misuse, OncegateError, Refusal } from '../gate/errors.js';
-import { publish } from '../gate/events.js';
-import type { Exchange } from '../gate/exchange.js';
-import { isReplay, isWhole, NOT_FOUND, plainAnswer, type Reply } from '../gate/mountable.js';
-import { isSafeMethod } from '../gate/policy.js';
-import { refusalAnswer, wantsPage } from '../gate/refusal-answer.js';
-import type { Outcome } from './context.js';
-import type { Compiled, Layer } from './definition.js';
-import { Invocation, RequestState } from './invocation.js';
+import { renderRefusal } from '../gate/refuse.js';
+import { recordersOf } from '../gate/request.js';
+import { isReplay, isWhole, NOT_FOUND, plainAnswer, type Reply } from '../http/answer.js';
+import type { Exchange } from '../http/exchange.js';
+import { isSafeMethod, wantsPage } from '../http/intent.js';
+import type { Outcome } from './core/context.js';
+import { mappedResult } from './core/exceptions.js';
+import type { Compiled, Layer } from './core/invocation.js';
+import { Invocation } from './core/invocation.js';
+import { RequestState } from './core/request-state.js';
+import type { Action, Result } from './core/results.js';
+import { DEFAULT_LIMITS } from './core/uploads.js';
 import { replyOf } from './render.js';
-import type { Action, Result } from './results.js';
-import { DEFAULT_LIMITS } from './uploads.js';
 
 export const compiledActions = new WeakMap<Action, Compiled>();
 
 function notAllowed(allowed: string): Reply {
   const answer = plainAnswer(405, 'Method Not Allowed');
   return { ...answer, headers: [...answer.headers, ['allow', allowed]] };
-}
-
-/** The result of the mapping whose class is nearest to the error's own. */
-export function mappedResult({ exceptions }: Compiled, error: unknown): string | undefined {
-  for (let type = Object.getPrototypeOf(error ?? {}); type; type = Object.getPrototypeOf(type)) {
-    const mapping = exceptions.find(([mapped]) => mapped.prototype === type);
-    if (mapping) return mapping[1];
-  }
-  return undefined;
 }
 
 async function enter(c: Invocation, layers: readonly Layer[], depth: number): Promise<Outcome> {
@@ -59,7 +53,7 @@ async function decide(c: Invocation, layers: readonly Layer[]): Promise<Outcome>
       publish('refused', c.state.exchange, { code: error.code, reportOnly: false });
       // Only the built-in interceptors throw these, and only before the method.
       c.releaseIfUnspent();
-      return { type: 'answer', answer: refusalAnswer(c.visit, error) };
+      return { type: 'answer', answer: renderRefusal(c.guarded, error) };
     }
     const mapped = mappedResult(c.action, error);
     if (mapped === undefined) throw error;
@@ -137,7 +131,8 @@ async function run(
   const result = await resolve(c, await decide(c, [...method.layers, last]));
   for (const listener of c.resultListeners) await listener(result);
   if (result?.type !== 'chain') return replyOf(result, c.status ?? 200, state.exchange);
-  c.visit.spend();
+  // This action has run, so no status of the next one gives the token back.
+  for (const recorder of recordersOf(c.guarded)) recorder.settleAs ??= 'record';
   return run(compiledActions.get(result.action) as Compiled, state, result.method, params, [result.values]);
 }
 

@@ -1,6 +1,17 @@
 export { type LoadOptions, loadMessages } from '../messages/load.js';
 export { type Actions, createActions } from './actions.js';
-export type { ActionContext, Outcome } from './context.js';
+export type { ActionContext, Outcome } from './core/context.js';
+export {
+  type Action,
+  chain,
+  json,
+  type Result,
+  redirect,
+  redirectAction,
+  stream,
+  view,
+} from './core/results.js';
+export { type Interceptor, interceptor, type Stack, stack } from './core/stack.js';
 export { roles, token, tokenSession } from './interceptors/access.js';
 export { defaultStack } from './interceptors/default-stack.js';
 export { debugging, logger, profiling, timer } from './interceptors/diagnostics.js';
@@ -16,5 +27,3 @@ export {
   parameterFilter,
 } from './interceptors/request.js';
 export { scope, store } from './interceptors/state.js';
-export { type Action, chain, json, type Result, redirect, redirectAction, stream, view } from './results.js';
-export { type Interceptor, interceptor, type Stack, stack } from './stack.js';

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
-import { misuse } from '../gate/errors.js';
-import type { Exchange, HeaderList } from '../gate/exchange.js';
-import type { Reply } from '../gate/mountable.js';
-import { isOnHost, ownPath, resolveUrl } from '../gate/url.js';
-import type { Result } from './results.js';
+import { misuse } from '../common/errors.js';
+import type { HeaderList, Reply } from '../http/answer.js';
+import type { Exchange } from '../http/exchange.js';
+import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
+import type { Result } from './core/results.js';
 
 function location({ url, external }: { url: string; external: boolean }, exchange: Exchange): string {
   const target = resolveUrl(url, exchange.url, exchange.host());

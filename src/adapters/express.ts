@@ -1,13 +1,13 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { isPromise } from '../gate/awaitable.js';
+import { isPromise } from '../common/awaitable.js';
+import { OncegateError } from '../common/errors.js';
 import type { GateContext } from '../gate/context.js';
-import { OncegateError } from '../gate/errors.js';
 import type { Gate } from '../gate/gate.js';
-import type { Guard, Verdict } from '../gate/guard.js';
+import type { Decision, Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import { type Mountable, router } from '../http/mountable.js';
 import { ExpressExchange } from './express/exchange.js';
 import { checkingOrder, noteMounted } from './express/mount-order.js';
 import { settleShape } from './express/shape.js';
@@ -30,14 +30,18 @@ interface ExpressOptions {
   onRefusal?: (refusal: OncegateError, req: Request, res: Response, next: NextFunction) => unknown;
 }
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<Request>, ExpressOptions {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<Request>, ExpressOptions {}
 
 function middleware(guard: Guard, { onRefusal }: ExpressOptions): RequestHandler {
-  function follow(verdict: Verdict, req: Request, res: Response, next: NextFunction): unknown {
-    if (verdict === undefined) return next();
+  function follow(decision: Decision, req: Request, res: Response, next: NextFunction): unknown {
+    if (decision === undefined) return next();
     removeUploads(req);
-    return verdict instanceof OncegateError ? onRefusal?.(verdict, req, res, next) : sendAnswer(res, verdict);
+    return decision instanceof OncegateError
+      ? onRefusal?.(decision, req, res, next)
+      : sendAnswer(res, decision);
   }
 
   return function oncegate(req, res, next) {
@@ -45,16 +49,21 @@ function middleware(guard: Guard, { onRefusal }: ExpressOptions): RequestHandler
     const context = guard.open(new ExpressExchange(req, res), res.locals.gate);
     req.gate = context;
     res.locals.gate = context;
-    const verdict = guard.decide(context);
-    const result = isPromise(verdict)
-      ? verdict.then((settled) => follow(settled, req, res, next))
-      : follow(verdict, req, res, next);
+    const decision = guard.decide(context);
+    const result = isPromise(decision)
+      ? decision.then((settled) => follow(settled, req, res, next))
+      : follow(decision, req, res, next);
     // Express 4 does not look at a returned promise.
     if (isPromise(result)) result.then(undefined, next);
   };
 }
 
-/** Middleware that makes unsafe requests unforgeable and run once. Sets `req.gate` and `res.locals.gate`. */
+/**
+ * Middleware that makes unsafe requests unforgeable and run once. Sets `req.gate` and `res.locals.gate`.
+ *
+ * @example
+ * app.use(express.urlencoded(), protect(gate));
+ */
 export function protect(gate: Gate, options: ProtectOptions = {}): RequestHandler {
   if (typeof options?.identify !== 'function') return middleware(new ProtectGuard(gate, options), options);
   const identify = checkingOrder(options.identify);
@@ -65,7 +74,12 @@ export function protect(gate: Gate, options: ProtectOptions = {}): RequestHandle
   };
 }
 
-/** Middleware that runs a request once for each caller and `Idempotency-Key`. */
+/**
+ * Middleware that runs a request once for each caller and `Idempotency-Key`.
+ *
+ * @example
+ * app.use('/api', authenticate, idempotency(gate, { identify: (req) => req.user.id }));
+ */
 export function idempotency(gate: Gate, options: IdempotencyOptions): RequestHandler {
   return middleware(new IdempotencyGuard(gate, options), options);
 }

@@ -1,15 +1,17 @@
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
-import { isPromise } from '../gate/awaitable.js';
+import { isPromise } from '../common/awaitable.js';
+import { misuse, OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
-import { misuse, OncegateError } from '../gate/errors.js';
 import type { Gate } from '../gate/gate.js';
-import type { Guard, Verdict } from '../gate/guard.js';
+import type { Decision, Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { isReplay, isWhole, type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import { isReplay, isWhole } from '../http/answer.js';
+import { type Mountable, router } from '../http/mountable.js';
 import { FastifyExchange, mustReadAhead, sendPastHooks } from './fastify/exchange.js';
-import { type Hook, lastPreHandler, warnOfLateIdentity } from './fastify/hook-order.js';
+import { type Hook, lastPreHandler } from './fastify/internals.js';
+import { warnOfLateIdentity } from './fastify/late-identity.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -22,26 +24,28 @@ interface FastifyOptions {
   onRefusal?: (refusal: OncegateError, request: FastifyRequest, reply: FastifyReply) => unknown;
 }
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<FastifyRequest>, FastifyOptions {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<FastifyRequest>, FastifyOptions {}
 
 /** Adds the hooks that both guards need, and gives the one that decides, for the caller to place. */
 function addHooks(app: FastifyInstance, guard: Guard, { onRefusal }: FastifyOptions): Hook {
   const CONTEXT = Symbol('oncegate.context');
-  type Guarded = FastifyRequest & { [CONTEXT]?: GateContext };
+  type Guarded = FastifyRequest & { [CONTEXT]?: GateContext | undefined };
   app.decorateRequest(CONTEXT, undefined);
   if (!app.hasRequestDecorator('gate')) app.decorateRequest('gate');
 
   function follow(
-    verdict: Verdict,
+    decision: Decision,
     request: FastifyRequest,
     reply: FastifyReply,
     done: (error?: Error) => void,
   ): void {
-    if (verdict === undefined) done();
-    else if (!(verdict instanceof OncegateError)) sendPastHooks(reply, verdict);
+    if (decision === undefined) done();
+    else if (!(decision instanceof OncegateError)) sendPastHooks(reply, decision);
     else {
-      (async () => onRefusal?.(verdict, request, reply))().then((result) => {
+      (async () => onRefusal?.(decision, request, reply))().then((result) => {
         if (result !== undefined && result !== reply && !reply.sent) reply.send(result);
       }, done);
     }
@@ -54,7 +58,7 @@ function addHooks(app: FastifyInstance, guard: Guard, { onRefusal }: FastifyOpti
     if (!guard.concerns(exchange.method, exchange.url)) return done();
     request[CONTEXT] = context;
     if (payload !== request.raw || !mustReadAhead(request)) return done();
-    guard.readAhead(context).then((verdict) => follow(verdict, request, reply, done), done);
+    guard.readAhead(context).then((decision) => follow(decision, request, reply, done), done);
   });
 
   app.addHook('onError', (request, _reply, error, done) => {
@@ -65,9 +69,11 @@ function addHooks(app: FastifyInstance, guard: Guard, { onRefusal }: FastifyOpti
   return (request: Guarded, reply, done) => {
     const context = request[CONTEXT];
     if (!context) return done();
-    const verdict = guard.decide(context);
-    if (isPromise(verdict)) verdict.then((settled) => follow(settled, request, reply, done)).catch(done);
-    else follow(verdict, request, reply, done);
+    // `reply.callNotFound()` runs the hooks again.
+    request[CONTEXT] = undefined;
+    const decision = guard.decide(context);
+    if (isPromise(decision)) decision.then((settled) => follow(settled, request, reply, done)).catch(done);
+    else follow(decision, request, reply, done);
   };
 }
 
@@ -80,7 +86,12 @@ function inScope(install: (app: FastifyInstance) => void): FastifyPluginCallback
   return Object.assign(oncegate, { [Symbol.for('skip-override')]: true });
 }
 
-/** A plugin that makes the unsafe requests of its scope unforgeable and run once. Sets `request.gate`. */
+/**
+ * A plugin that makes the unsafe requests of its scope unforgeable and run once. Sets `request.gate`.
+ *
+ * @example
+ * app.register(formbody).register(protect(gate));
+ */
 export function protect(gate: Gate, options: ProtectOptions = {}): FastifyPluginCallback {
   const watch = typeof options?.identify === 'function' ? warnOfLateIdentity(options.identify) : undefined;
   const guard = new ProtectGuard(gate, watch ? { ...options, identify: watch.identify } : options);
@@ -96,7 +107,12 @@ export function protect(gate: Gate, options: ProtectOptions = {}): FastifyPlugin
   });
 }
 
-/** A plugin that runs the requests of its scope once for each caller and `Idempotency-Key`. */
+/**
+ * A plugin that runs the requests of its scope once for each caller and `Idempotency-Key`.
+ *
+ * @example
+ * app.register(idempotency(gate, { identify: (request) => request.user.id }));
+ */
 export function idempotency(gate: Gate, options: IdempotencyOptions): FastifyPluginCallback {
   const guard = new IdempotencyGuard(gate, options);
   // After every hook that may authenticate, since a replay must not go to a caller whom one would refuse.

@@ -1,15 +1,15 @@
-import type { Awaitable } from '../gate/awaitable.js';
+import type { Awaitable } from '../common/awaitable.js';
 import type { GateContext } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import type { Mountable } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
-import { PROXY_RULES } from './forwarded.js';
+import type { Mountable } from '../http/mountable.js';
+import { PROXY_RULES } from './shared/forwarded.js';
+import { requireHandler } from './shared/wrapping.js';
 import { WebExchange } from './web/exchange.js';
 import { mountHandler, serve, type WebOptions } from './web/wrap.js';
-import { requireHandler } from './wrapping.js';
 
 /** Its last parameter is the gate context. `Rest` is what it takes of the runtime's arguments, such as Bun's `server`. */
 export type Handler<Rest extends unknown[] = []> = (
@@ -19,7 +19,9 @@ export type Handler<Rest extends unknown[] = []> = (
 
 type Wrapped<Rest extends unknown[]> = (request: Request, ...rest: Rest) => Promise<Response>;
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<Request>, WebOptions<Request> {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<Request>, WebOptions<Request> {}
 
 type AnyHandler = (...args: never) => Awaitable<Response>;
@@ -35,7 +37,12 @@ function wrap(guard: Guard, handler: AnyHandler, options: WebOptions<Request>): 
     });
 }
 
-/** Wraps a Fetch handler so that unsafe requests are not forged and run once. */
+/**
+ * Wraps a Fetch handler so that unsafe requests are not forged and run once.
+ *
+ * @example
+ * export default { fetch: protect(gate, (request, context) => new Response(context.field())) };
+ */
 export function protect(gate: Gate, handler: Handler, options?: ProtectOptions): Wrapped<[]>;
 export function protect<Rest extends unknown[]>(
   gate: Gate,

@@ -1,15 +1,15 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import type { Awaitable } from '../gate/awaitable.js';
+import type { Awaitable } from '../common/awaitable.js';
+import { OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
-import { OncegateError } from '../gate/errors.js';
-import type { Body } from '../gate/exchange.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
-import { PROXY_RULES, type ProxyOption } from './forwarded.js';
+import type { Body } from '../http/exchange.js';
+import { type Mountable, router } from '../http/mountable.js';
+import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
 import { WebExchange } from './web/exchange.js';
 import { formDataBody } from './web/form-data.js';
 import { toResponse } from './web/headers.js';
@@ -26,7 +26,9 @@ interface HonoOptions extends ProxyOption {
   onRefusal?: (refusal: OncegateError, c: Context) => Awaitable<Response>;
 }
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<Context>, HonoOptions {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<Context>, HonoOptions {}
 
 class HonoExchange extends WebExchange<Context> {
@@ -69,11 +71,11 @@ function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): Middl
     c.set('gate', context);
     let response: Response;
     try {
-      const verdict = await guard.decide(context);
-      if (verdict instanceof OncegateError) {
-        c.res = await (onRefusal?.(verdict, c) as Awaitable<Response>);
-      } else if (verdict) {
-        replace(c, toResponse(verdict, c.res.headers));
+      const decision = await guard.decide(context);
+      if (decision instanceof OncegateError) {
+        c.res = await (onRefusal?.(decision, c) as Awaitable<Response>);
+      } else if (decision) {
+        replace(c, toResponse(decision, c.res.headers));
       } else {
         await next();
         if (c.error) markThrown(context, c.error);
@@ -95,7 +97,12 @@ function replace(c: Context, response: Response): void {
   c.res = response;
 }
 
-/** Middleware that makes unsafe requests unforgeable and run once. Sets `c.var.gate`. */
+/**
+ * Middleware that makes unsafe requests unforgeable and run once. Sets `c.var.gate`.
+ *
+ * @example
+ * app.use(protect(gate));
+ */
 export function protect(gate: Gate, options: ProtectOptions = {}): MiddlewareHandler {
   return middleware(new ProtectGuard(gate, options, PROXY_RULES), options);
 }

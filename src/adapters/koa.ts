@@ -1,14 +1,15 @@
 import type { ServerResponse } from 'node:http';
 import type { Context, Middleware } from 'koa';
+import { OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
-import { OncegateError } from '../gate/errors.js';
-import type { Answer } from '../gate/exchange.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { isReplay, isWhole, type Mountable, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import type { Answer } from '../http/answer.js';
+import { isReplay, isWhole } from '../http/answer.js';
+import { type Mountable, router } from '../http/mountable.js';
 import { NodeExchange, type Parsed } from './node/exchange.js';
 import { removeUploads } from './node/files.js';
 import { sendAnswer } from './node/headers.js';
@@ -24,7 +25,9 @@ interface KoaOptions {
   onRefusal?: (refusal: OncegateError, ctx: Context) => unknown;
 }
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<Context>, KoaOptions {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<Context>, KoaOptions {}
 
 class KoaExchange extends NodeExchange<Context> {
@@ -67,10 +70,10 @@ function middleware(guard: Guard, { onRefusal }: KoaOptions): Middleware {
   return async function oncegate(ctx, next) {
     const context = guard.open(new KoaExchange(ctx, ctx.req, ctx.res, ctx.method, ctx.originalUrl), ctx.gate);
     ctx.gate = context;
-    const verdict = await guard.decide(context);
-    if (verdict) {
+    const decision = await guard.decide(context);
+    if (decision) {
       removeUploads(ctx.request);
-      return verdict instanceof OncegateError ? onRefusal?.(verdict, ctx) : respondWith(ctx, verdict);
+      return decision instanceof OncegateError ? onRefusal?.(decision, ctx) : respondWith(ctx, decision);
     }
     try {
       await next();
@@ -81,7 +84,12 @@ function middleware(guard: Guard, { onRefusal }: KoaOptions): Middleware {
   };
 }
 
-/** Middleware that makes unsafe requests unforgeable and run once. Sets `ctx.gate`. */
+/**
+ * Middleware that makes unsafe requests unforgeable and run once. Sets `ctx.gate`.
+ *
+ * @example
+ * app.use(protect(gate));
+ */
 export function protect(gate: Gate, options: ProtectOptions = {}): Middleware {
   return middleware(new ProtectGuard(gate, options), options);
 }

@@ -1,25 +1,29 @@
 import { NextRequest } from 'next/server.js';
-import type { Awaitable } from '../gate/awaitable.js';
+import type { Awaitable } from '../common/awaitable.js';
 import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import type { Mountable } from '../gate/mountable.js';
-import { type IdempotencyPolicy, isSafeMethod, type ProtectPolicy } from '../gate/policy.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import { isSafeMethod } from '../http/intent.js';
+import type { Mountable } from '../http/mountable.js';
 import { navigationOf, watchCookies } from './next/effects.js';
+import { requireHandler } from './shared/wrapping.js';
 import { WebExchange } from './web/exchange.js';
 import { mountHandler, serve, type WebOptions } from './web/wrap.js';
-import { requireHandler } from './wrapping.js';
 
 export { gateProxy, pageGate } from './next/pages.js';
 export { type ActionOptions, protectAction } from './next/server-action.js';
 
+/** A route handler that also gets the gate context. */
 export type Handler<Route> = (request: NextRequest, route: Route, gate: GateContext) => Awaitable<Response>;
 type Wrapped<Route> = (request: NextRequest, route: Route) => Promise<Response>;
 type NextOptions = Omit<WebOptions<NextRequest>, 'trustProxy'>;
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<NextRequest>, NextOptions {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<NextRequest>, NextOptions {}
 
 class RouteExchange extends WebExchange<NextRequest> {
@@ -58,7 +62,12 @@ function wrap<Route>(guard: Guard, handler: Handler<Route>, options: NextOptions
     });
 }
 
-/** Wraps a route handler so that unsafe requests are not forged and run once. */
+/**
+ * Wraps a route handler so that unsafe requests are not forged and run once.
+ *
+ * @example
+ * export const POST = protect(gate, async (request) => Response.json(await placeOrder(request)));
+ */
 export function protect<Route>(
   gate: Gate,
   handler: Handler<Route>,

@@ -1,17 +1,19 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
-import { OncegateError } from '../gate/errors.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import { type Mountable, NOT_FOUND, router } from '../gate/mountable.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
-import { PROXY_RULES, type ProxyOption } from './forwarded.js';
+import { NOT_FOUND, SERVER_ERROR } from '../http/answer.js';
+import { type Mountable, router } from '../http/mountable.js';
 import { NodeExchange } from './node/exchange.js';
 import { sendAnswer, sendReply } from './node/headers.js';
-import { contextOf, requireHandler, SERVER_ERROR, setContext } from './wrapping.js';
+import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
+import { contextOf, requireHandler, setContext } from './shared/wrapping.js';
 
+/** A `node:http` handler that also gets the gate context. */
 export type Handler = (req: IncomingMessage, res: ServerResponse, gate: GateContext) => unknown;
 type Listener = (req: IncomingMessage, res: ServerResponse) => Promise<void>;
 
@@ -20,7 +22,9 @@ interface NodeOptions extends ProxyOption {
   onRefusal?: (refusal: OncegateError, req: IncomingMessage, res: ServerResponse) => unknown;
 }
 
+/** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<IncomingMessage>, NodeOptions {}
+/** The options of `idempotency`. */
 export interface IdempotencyOptions extends IdempotencyPolicy<IncomingMessage>, NodeOptions {}
 
 class ProxiedExchange extends NodeExchange<IncomingMessage> {
@@ -46,17 +50,22 @@ function listener(guard: Guard, handler: Handler, { trustProxy, onRefusal }: Nod
     try {
       const context = guard.open(exchange, contextOf(req));
       setContext(req, context);
-      const verdict = await guard.decide(context);
-      if (verdict === undefined) await handler(req, res, context);
-      else if (verdict instanceof OncegateError) await onRefusal?.(verdict, req, res);
-      else sendAnswer(res, verdict);
+      const decision = await guard.decide(context);
+      if (decision === undefined) await handler(req, res, context);
+      else if (decision instanceof OncegateError) await onRefusal?.(decision, req, res);
+      else sendAnswer(res, decision);
     } catch (error) {
       fail(error, req, res);
     }
   };
 }
 
-/** Wraps a `node:http` handler so that unsafe requests are not forged and run once. */
+/**
+ * Wraps a `node:http` handler so that unsafe requests are not forged and run once.
+ *
+ * @example
+ * createServer(protect(gate, (req, res, context) => res.end(context.field())));
+ */
 export function protect(gate: Gate, handler: Handler, options: ProtectOptions = {}): Listener {
   return listener(new ProtectGuard(gate, options, PROXY_RULES), handler, options);
 }

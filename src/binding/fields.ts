@@ -1,5 +1,5 @@
-import { Refusal } from '../gate/errors.js';
-import type { Visit } from '../gate/visit.js';
+import { Refusal } from '../common/errors.js';
+import type { GuardedRequest } from '../gate/request.js';
 import { isForbidden, nameOf, normalName, type Path, parseName } from './names.js';
 
 /** Text from a form, a file, or a leaf of JSON, which may be an empty object. */
@@ -78,7 +78,7 @@ export function applyMarkers(fields: Fields, marker: string, absent: readonly Fi
 }
 
 /** The token is no input, even for a schema that takes any key. */
-export function dropToken(fields: Fields, { core, inspection }: Visit): void {
-  const used = inspection && 'tokenFields' in inspection ? inspection.tokenFields : [];
+export function dropToken(fields: Fields, { core, token }: GuardedRequest): void {
+  const used = token && !(token instanceof Refusal) ? token.fields : [];
   for (const name of [core.field, ...used]) fields.delete(normalName(name));
 }

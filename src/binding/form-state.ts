@@ -1,6 +1,7 @@
+import { isPlainObject } from '../common/objects.js';
 import type { GateContext } from '../gate/context.js';
-import { holdsCardNumber, isSensitiveName } from '../gate/sensitive.js';
 import type { Language } from '../messages/language.js';
+import { holdsCardNumber, isSensitiveName } from '../refusals/sensitive.js';
 import type { Fields } from './fields.js';
 import type { Draft } from './names.js';
 import type { InputOf, Schema } from './schema.js';
@@ -53,8 +54,7 @@ export function redact(value: unknown, sensitive: ReadonlySet<string>, name = ''
   }
   if (Array.isArray(value)) return value.map((item) => redact(item, sensitive, name, depth + 1));
   // An instance may be a connection or a client, with secrets under any name.
-  const isData = value instanceof Map || [Object.prototype, null].includes(Object.getPrototypeOf(value));
-  if (!isData) return `[${value.constructor?.name}]`;
+  if (!(value instanceof Map) && !isPlainObject(value)) return `[${value.constructor?.name}]`;
   const entries: Array<[unknown, unknown]> = value instanceof Map ? [...value] : Object.entries(value);
   return Object.fromEntries(
     entries.map(([key, item]) => {

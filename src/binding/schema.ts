@@ -1,5 +1,5 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec';
-import { misuse } from '../gate/errors.js';
+import { misuse } from '../common/errors.js';
 import { once, type Shape, UNKNOWN } from './shape.js';
 import { fromJsonSchema, type JsonSchema } from './shape-json-schema.js';
 import { fromValibot, type ValibotNode } from './shape-valibot.js';

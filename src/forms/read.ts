@@ -4,8 +4,9 @@ import { DETAILS, type FormDetails, type FormState, isDevelopment } from '../bin
 import type { Draft } from '../binding/names.js';
 import { type InputOf, type OutputOf, type Schema, shapeOf } from '../binding/schema.js';
 import { addProblems, type FieldErrors, validateValues } from '../binding/validate.js';
-import { type GateContext, visitOf } from '../gate/context.js';
-import { misuse, OncegateError, Refusal } from '../gate/errors.js';
+import { misuse, OncegateError, Refusal } from '../common/errors.js';
+import { type GateContext, requestOf } from '../gate/context.js';
+import { wantedLocales } from '../gate/refuse.js';
 import { Language } from '../messages/language.js';
 
 /** A form that was sent. Give it to `formTags` to show it again. */
@@ -22,11 +23,11 @@ export async function readForm<S extends Schema>(
   body: unknown,
   { model }: { model?: Draft<InputOf<S>> } = {},
 ): Promise<SentForm<S>> {
-  const visit = visitOf(gate);
-  if (!visit)
+  const guarded = requestOf(gate);
+  if (!guarded)
     throw misuse('readForm takes the gate context first, as in readForm(req.gate, schema, req.body).');
-  const language = new Language(visit.core.translations, visit.wantedLocales());
-  const isForm = !/json/i.test(visit.exchange.header('content-type') ?? '');
+  const language = new Language(guarded.core.translations, wantedLocales(guarded));
+  const isForm = !/json/i.test(guarded.exchange.header('content-type') ?? '');
   const collector = new FieldCollector();
   try {
     if (body instanceof FormData || body instanceof URLSearchParams) {
@@ -36,7 +37,7 @@ export async function readForm<S extends Schema>(
     } else {
       collector.addParsed(body, isForm);
     }
-    dropToken(collector.fields, visit);
+    dropToken(collector.fields, guarded);
     applyMarkers(collector.fields, CHECKBOX_MARKER, ['false']);
     applyMarkers(collector.fields, LIST_MARKER, []);
     const binding = bind(shapeOf(schema), collector.fields, {

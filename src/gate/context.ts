@@ -1,12 +1,13 @@
+import { transactionClient } from '../claims/held-claim.js';
+import { misuse, Refusal } from '../common/errors.js';
+import { BOOLEAN, type Rule, TEXT, TTL, validate } from '../common/options.js';
+import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
 import type { TransactionClient } from '../stores/contract.js';
-import { isPromise } from './awaitable.js';
-import { misuse, Refusal } from './errors.js';
 import { type CheckResult, check, consume, revoke } from './manual.js';
-import { isOnHost, ownPath, resolveUrl } from './url.js';
-import { BOOLEAN, type Rule, TEXT, TTL, validate } from './validate.js';
-import type { Visit } from './visit.js';
-import { transactionClient } from './work.js';
+import type { GuardedRequest } from './request.js';
+import { recordersOf, releaseClaims } from './request.js';
 
+/** The options of `token()` and `field()`. */
 export interface TokenOptions {
   /** The only path that the token works on. */
   action?: string;
@@ -18,7 +19,12 @@ export interface TokenOptions {
   carry?: boolean;
 }
 
-/** What a handler gets from the gate. */
+/**
+ * What a handler gets from the gate: `req.gate` in Express, and the like elsewhere.
+ *
+ * @example
+ * res.send(`<form method="post" action="/orders">${req.gate.field()}<button>Pay</button></form>`);
+ */
 export interface GateContext {
   /** A new token. Stores nothing. */
   token(options?: TokenOptions): string;
@@ -46,42 +52,41 @@ const TOKEN_RULES: Record<keyof TokenOptions, Rule> = {
   reusable: BOOLEAN,
   carry: BOOLEAN,
 };
-const VISIT = Symbol.for('oncegate.visit');
+const REQUEST = Symbol.for('oncegate.request');
 
-export function visitOf(context: unknown): Visit | undefined {
-  return (context as RequestGate | undefined)?.[VISIT];
+/** What the guards know of the request that a gate context belongs to. */
+export function requestOf(context: unknown): GuardedRequest | undefined {
+  return (context as RequestGate | undefined)?.[REQUEST];
 }
 
 export class RequestGate implements GateContext {
   // Truly private, so that logging or serialising a request shows no keys.
-  readonly #visit: Visit;
+  readonly #request: GuardedRequest;
 
-  constructor(visit: Visit) {
-    this.#visit = visit;
+  constructor(request: GuardedRequest) {
+    this.#request = request;
   }
 
-  get [VISIT](): Visit {
-    return this.#visit;
+  get [REQUEST](): GuardedRequest {
+    return this.#request;
   }
 
   token(options?: TokenOptions): string {
-    const visit = this.#visit;
-    if (options === undefined) return visit.issue(false, 'n', '', visit.core.ttl);
+    const { core, exchange, issuer } = this.#request;
+    if (options === undefined) return issuer.issue({ reusable: false, scope: 'n', ttl: core.ttl });
     validate('token', options, TOKEN_RULES);
-    const { action, ttl = visit.core.ttl, reusable = false, carry } = options;
-    const carried = carry ? carriedToken(visit) : undefined;
+    const { action, ttl = core.ttl, reusable = false, carry } = options;
+    const carried = carry ? carriedToken(this.#request) : undefined;
     if (carried) return carried;
-    if (action === undefined) return visit.issue(reusable, 'n', '', ttl);
-    return visit.issue(
-      reusable,
-      'p',
-      resolveUrl(action, visit.exchange.url, visit.exchange.host()).pathname,
-      ttl,
+    if (action === undefined) return issuer.issue({ reusable, scope: 'n', ttl });
+    return issuer.issue(
+      { reusable, scope: 'p', ttl },
+      resolveUrl(action, exchange.url, exchange.host()).pathname,
     );
   }
 
   field(options?: TokenOptions): string {
-    return `<input type="hidden" name="${this.#visit.core.field}" value="${this.token(options)}">`;
+    return `<input type="hidden" name="${this.#request.core.field}" value="${this.token(options)}">`;
   }
 
   meta(): string {
@@ -90,47 +95,50 @@ export class RequestGate implements GateContext {
 
   link(url: string, options: { ttl?: number } = {}): string {
     validate('link', options, { ttl: TTL });
-    const visit = this.#visit;
-    const { core, exchange } = visit;
+    const { core, exchange, issuer } = this.#request;
     const target = resolveUrl(url, exchange.url, exchange.host());
     const isOwn = isOnHost(target, exchange.host()) || core.trustedOrigins.has(target.origin);
     if (!isOwn) throw misuse('link() takes a URL of this site. A token must not be sent to another.');
     if (target.searchParams.has(core.field)) target.searchParams.delete(core.field);
-    const token = visit.issue(false, 'u', target.pathname + target.search, options.ttl ?? core.ttl);
+    const token = issuer.issue(
+      { reusable: false, scope: 'u', ttl: options.ttl ?? core.ttl },
+      target.pathname + target.search,
+    );
     target.search += `${target.search && '&'}${core.field}=${token}`;
     return URL.canParse(url) ? target.href : ownPath(target);
   }
 
   check(): Promise<CheckResult> {
-    return check(this.#visit);
+    return check(this.#request);
   }
 
   consume(): Promise<CheckResult> {
-    return consume(this.#visit);
+    return consume(this.#request);
   }
 
   revoke(): Promise<void> {
-    return revoke(this.#visit);
+    return revoke(this.#request);
   }
 
   release(): void {
-    this.#visit.release();
+    releaseClaims(this.#request);
   }
 
   get tx(): TransactionClient {
-    return transactionClient(this.#visit.closest((visit) => visit.run?.hold.transaction)?.run?.hold);
+    return transactionClient(recordersOf(this.#request).find(({ held }) => held.transaction)?.held);
   }
 }
 
-function carriedToken(visit: Visit): string | undefined {
-  const submission = visit.closest((candidate) => candidate.inspection)?.inspection;
-  if (!submission || isPromise(submission) || submission instanceof Refusal) return undefined;
-  if (!submission.sameIdentity || submission.expired || submission.token.reusable) return undefined;
-  visit.markPrivate();
-  return submission.token.text;
+/** The request's own token, if it is still good for another page. */
+function carriedToken(request: GuardedRequest): string | undefined {
+  const token = request.closest((candidate) => candidate.token)?.token;
+  if (!token || token instanceof Refusal) return undefined;
+  if (!token.sameIdentity || token.expired || token.parts.reusable) return undefined;
+  request.issuer.markPrivate();
+  return token.parts.text;
 }
 
 /** Tells the request's claims that its handler threw, whatever the error handler goes on to answer. */
 export function markThrown(context: unknown, error: unknown): void {
-  for (let visit = visitOf(context); visit; visit = visit.outer) visit.run?.threw(error);
+  for (const recorder of recordersOf(requestOf(context))) recorder.threw(error);
 }

@@ -1,13 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { type Messages, Translations } from '../messages/translations.js';
-import type { Claim, Store } from '../stores/contract.js';
-import { memoryStore } from '../stores/memory.js';
-import { Claims } from './claims.js';
-import type { CookieOptions } from './cookie.js';
-import { Keyring, randomText } from './crypto.js';
-import { misuse } from './errors.js';
-import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE } from './limits.js';
-import { isOrigin } from './origin.js';
+import { Claims } from '../claims/claims.js';
+import { Keyring, randomText } from '../common/crypto.js';
+import { misuse } from '../common/errors.js';
+import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE } from '../common/limits.js';
 import {
   BOOLEAN,
   BYTES,
@@ -20,8 +15,14 @@ import {
   TIMER,
   TTL,
   validate,
-} from './validate.js';
+} from '../common/options.js';
+import { isOrigin } from '../http/origin.js';
+import { type Messages, Translations } from '../messages/translations.js';
+import type { Claim, Store } from '../stores/contract.js';
+import { memoryStore } from '../stores/memory.js';
+import type { CookieOptions } from '../tokens/cookie.js';
 
+/** The options of `createGate`. Durations are in milliseconds. */
 export interface GateOptions {
   /** At least 32 characters. Of a list, the first signs and all verify. Optional with the memory store only. */
   secret?: string | readonly string[] | undefined;
@@ -33,6 +34,7 @@ export interface GateOptions {
   lease?: number;
   /** Other origins that may post here, such as `https://app.example.com`. */
   trustedOrigins?: readonly string[];
+  /** The attributes of the gate's cookie. */
   cookie?: CookieOptions;
   /** The token's field name. Default `_csrf`. */
   field?: string;
@@ -82,6 +84,8 @@ const COOKIE_RULES: Record<keyof CookieOptions, Rule> = {
   ),
 };
 
+type NewClaim = Pick<Claim, 'id' | 'expiresAt'> & Partial<Omit<Claim, 'owner' | 'lease'>>;
+
 /** A gate's settings and the state that its guards share. */
 export class Core {
   readonly store: Store;
@@ -122,18 +126,13 @@ export class Core {
     this.maxResponseSize = options.maxResponseSize ?? DEFAULT_MAX_RESPONSE;
   }
 
+  /** The time on the store's clock, which dates all tokens and claims. */
   now(): number {
     return this.store.now ? this.store.now() : Date.now();
   }
 
-  newClaim(
-    kind: Claim['kind'],
-    id: string,
-    fingerprint: string,
-    issuedAt: number | undefined,
-    expiresAt: number,
-    takeOver: boolean,
-  ): Claim {
+  /** One attempt to claim `id`, with an owner of its own. */
+  newClaim({ id, expiresAt, kind = 'key', fingerprint = '', issuedAt, takeOver = false }: NewClaim): Claim {
     return { id, kind, owner: randomText(16), fingerprint, issuedAt, expiresAt, lease: this.lease, takeOver };
   }
 

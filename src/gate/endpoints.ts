@@ -1,10 +1,10 @@
 import { TEXT } from '../browser/script-text.js';
-import { asset } from './asset.js';
-import type { Refusal } from './errors.js';
-import type { Answer, HeaderList } from './exchange.js';
-import { checkOrigin } from './origin.js';
-import { pathOf, queryOf } from './url.js';
-import type { Visit } from './visit.js';
+import type { Refusal } from '../common/errors.js';
+import type { Answer, HeaderList } from '../http/answer.js';
+import { asset } from '../http/asset.js';
+import { checkOrigin } from '../http/origin.js';
+import { pathOf, queryOf } from '../http/url.js';
+import type { GuardedRequest } from './request.js';
 
 const script = asset('text/javascript', TEXT);
 
@@ -20,17 +20,17 @@ export class Endpoints {
     return url.startsWith(this.prefix) && this.paths.includes(pathOf(url));
   }
 
-  answer(visit: Visit): Answer | Refusal {
-    return pathOf(visit.exchange.url) === this.paths[0] ? script(visit.exchange) : token(visit);
+  answer(request: GuardedRequest): Answer | Refusal {
+    return pathOf(request.exchange.url) === this.paths[0] ? script(request.exchange) : token(request);
   }
 }
 
-function token(visit: Visit): Answer | Refusal {
-  const { core, exchange } = visit;
+function token({ core, exchange, issuer }: GuardedRequest): Answer | Refusal {
   // A lax CORS setting must not hand tokens to other sites.
   const refusal = checkOrigin(exchange, core.trustedOrigins);
   if (refusal) return refusal;
-  const issued = visit.issue(queryOf(exchange.url)?.reusable !== undefined, 'n', '', core.ttl);
+  const reusable = queryOf(exchange.url)?.reusable !== undefined;
+  const issued = issuer.issue({ reusable, scope: 'n', ttl: core.ttl });
   const headers: HeaderList = [
     ['content-type', 'application/json'],
     ['cache-control', 'no-store'],

@@ -1,16 +1,26 @@
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../common/awaitable.js';
 import { CORE, Core, type GateOptions } from './core.js';
-import { type RunContext, type RunOptions, runOnce } from './work.js';
+import { type RunContext, type RunOptions, runOnce } from './run.js';
 
+/** Holds the secret and the store that an application's guards share. `createGate` makes one. */
 export interface Gate {
   /**
    * Runs `work` once for `key`. A duplicate gets the stored value, or the stored error. Rejects with
    * an `OncegateError` when there is neither to give.
+   *
+   * @example
+   * const receipt = await gate.run(`payments:${event.id}`, () => charge(event), { payload: event });
    */
   run<T>(key: string, work: (context: RunContext) => Awaitable<T>, options?: RunOptions): Promise<T>;
 }
 
-/** Makes a gate, to hand to an adapter's `protect` or `idempotency`. */
+/**
+ * Makes a gate, to hand to an adapter's `protect` or `idempotency`. Without options it serves one process.
+ *
+ * @example
+ * const gate = createGate({ secret: process.env.SECRET, store: redisStore(client) });
+ * app.use(protect(gate));
+ */
 export function createGate(options: GateOptions = {}): Gate {
   const core = new Core(options);
   const gate: Gate = { run: (key, work, runOptions) => runOnce(core, key, work, runOptions) };

@@ -1,69 +1,72 @@
-import type { Admission } from './admission.js';
-import { type Awaitable, after } from './awaitable.js';
-import { type GateContext, RequestGate, visitOf } from './context.js';
+import type { Awaitable, Task } from '../common/awaitable.js';
+import { awaited, runTask } from '../common/awaitable.js';
+import { isTemporary, OncegateError, Refusal } from '../common/errors.js';
+import { publish } from '../common/events.js';
+import type { Answer } from '../http/answer.js';
+import { isReplay } from '../http/answer.js';
+import type { Exchange } from '../http/exchange.js';
+import type { Payload } from '../payload/payload.js';
+import type { CheckOutcome } from './claim-request.js';
+import type { GateContext } from './context.js';
+import { RequestGate, requestOf } from './context.js';
 import type { Core } from './core.js';
-import { isPassing, OncegateError, Refusal } from './errors.js';
-import { publish } from './events.js';
-import type { Answer, Exchange } from './exchange.js';
-import type { Payload } from './payload/payload.js';
 import type { Policy } from './policy.js';
-import { refusalAnswer } from './refusal-answer.js';
-import { Visit } from './visit.js';
+import { renderRefusal } from './refuse.js';
+import { GuardedRequest, releaseClaims } from './request.js';
 
 /** Undefined: run the handler. An answer: send it. An error, only if there is an `onRefusal`: call that. */
-export type Verdict = Answer | OncegateError | undefined;
+export type Decision = Answer | OncegateError | undefined;
 
-/** `protect` or `idempotency`, as an adapter sees it. */
+/** `protect` or `idempotency`, as an adapter sees it: `open` each request, then `decide`. */
 export abstract class Guard {
   constructor(
     readonly core: Core,
     readonly policy: Policy,
   ) {}
 
-  /** The request's gate context. `outer` is the one that an earlier guard gave it, if any. */
+  /** Makes the request's gate context. `outer` is the one that an earlier guard gave it, if any. */
   open(exchange: Exchange, outer: unknown): GateContext {
-    return new RequestGate(new Visit(this.core, this.policy, exchange, visitOf(outer)));
+    return new RequestGate(new GuardedRequest(this.core, this.policy, exchange, requestOf(outer)));
   }
 
   /** False for a request that `decide` would let through without looking, such as a plain GET. */
   abstract concerns(method: string, url: string): boolean;
 
-  decide(context: GateContext): Awaitable<Verdict> {
-    const visit = visitOf(context) as Visit;
-    const { method, url, native } = visit.exchange;
-    if (!this.concerns(method, url)) return undefined;
-    const { skip } = this.policy;
-    return skip
-      ? after(skip(native), (skipped) => (skipped ? undefined : this.judge(visit)))
-      : this.judge(visit);
+  decide(context: GateContext): Awaitable<Decision> {
+    const request = requestOf(context) as GuardedRequest;
+    const { method, url } = request.exchange;
+    return this.concerns(method, url) ? runTask(this.checkUnlessSkipped(request)) : undefined;
   }
 
   /** Reads the body ahead of `decide`, for a framework whose parsers come in between. Refuses a body that is bad. */
-  async readAhead(context: GateContext): Promise<Verdict> {
-    const visit = visitOf(context) as Visit;
-    if (await this.policy.skip?.(visit.exchange.native)) return undefined;
-    const result = await this.preread(visit);
-    const isFinal = result instanceof Refusal && this.policy.mode !== 'manual' && !this.policy.reportOnly;
-    return isFinal ? this.verdict(visit, result) : undefined;
+  async readAhead(context: GateContext): Promise<Decision> {
+    const request = requestOf(context) as GuardedRequest;
+    if (await this.policy.skip?.(request.exchange.native)) return undefined;
+    const result = await this.readBody(request);
+    const isEnforced = this.policy.mode !== 'manual' && !this.policy.reportOnly;
+    return result instanceof Refusal && isEnforced ? this.refuse(request, result) : undefined;
   }
 
-  protected abstract preread(visit: Visit): Awaitable<Payload | Refusal | undefined>;
+  protected abstract check(request: GuardedRequest): Task<CheckOutcome>;
 
-  protected abstract judge(visit: Visit): Awaitable<Verdict>;
+  /** Reads the body as `check` would, unless `check` would stop before that. */
+  protected abstract readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined>;
 
-  protected verdict(visit: Visit, admission: Admission): Verdict {
-    if (admission === undefined) return undefined;
-    if (!(admission instanceof Refusal)) {
-      publish('replayed', visit.exchange);
-      return admission;
-    }
-    const { reportOnly, ownRefusals } = this.policy;
-    publish('refused', visit.exchange, { code: admission.code, reportOnly });
+  private *checkUnlessSkipped(request: GuardedRequest): Task<Decision> {
+    const { skip } = this.policy;
+    if (skip && (yield* awaited(skip(request.exchange.native)))) return undefined;
+    const outcome = yield* this.check(request);
+    if (outcome instanceof Refusal) return this.refuse(request, outcome);
+    if (outcome && isReplay(outcome)) publish('replayed', request.exchange);
+    return outcome;
+  }
+
+  private refuse(request: GuardedRequest, refusal: Refusal): Decision {
+    const { reportOnly, hasOnRefusal } = this.policy;
+    publish('refused', request.exchange, { code: refusal.code, reportOnly });
     if (reportOnly) return undefined;
-    // An earlier guard's claim must not keep "try again" as the request's answer.
-    if (isPassing(admission.code)) visit.release();
-    return ownRefusals
-      ? new OncegateError(admission.code, admission.detail)
-      : refusalAnswer(visit, admission);
+    // An earlier guard would record "try again" as this request's answer, and replay it to every retry.
+    if (isTemporary(refusal.code)) releaseClaims(request);
+    return hasOnRefusal ? new OncegateError(refusal.code, refusal.detail) : renderRefusal(request, refusal);
   }
 }

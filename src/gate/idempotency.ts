@@ -1,15 +1,20 @@
-import { type Admission, admit } from './admission.js';
-import { type Awaitable, after } from './awaitable.js';
+import type { Awaitable, Task } from '../common/awaitable.js';
+import { awaited } from '../common/awaitable.js';
+import { digest } from '../common/crypto.js';
+import { misuse, Refusal } from '../common/errors.js';
+import type { Rule } from '../common/options.js';
+import { readKey } from '../http/idempotency-key.js';
+import { isSafeMethod } from '../http/intent.js';
+import { fingerprintOf } from '../payload/fingerprint.js';
+import type { Payload } from '../payload/payload.js';
+import type { CheckOutcome } from './claim-request.js';
+import { claimRequest } from './claim-request.js';
 import { coreOf } from './core.js';
-import { digest } from './crypto.js';
-import { misuse, Refusal } from './errors.js';
-import { Guard, type Verdict } from './guard.js';
-import { readKey } from './key.js';
-import { fingerprintOf } from './payload/fingerprint.js';
-import type { Payload } from './payload/payload.js';
-import { type AnyOptions, identityText, isSafeMethod, policyOf } from './policy.js';
-import type { Rule } from './validate.js';
-import type { Visit } from './visit.js';
+import { Guard } from './guard.js';
+import { identityText } from './identity.js';
+import { type AnyOptions, policyOf } from './policy.js';
+import type { GuardedRequest } from './request.js';
+import { payloadOf } from './request.js';
 
 const ANONYMOUS = 'An Idempotency-Key needs an authenticated caller.';
 
@@ -41,45 +46,46 @@ export class IdempotencyGuard extends Guard {
     return !isSafeMethod(method);
   }
 
-  protected judge(visit: Visit): Awaitable<Verdict> {
-    return after(this.enforce(visit), (admission) => this.verdict(visit, admission));
-  }
+  /** The decision of `idempotency`. */
+  protected *check(request: GuardedRequest): Task<CheckOutcome> {
+    const { core, policy, exchange } = request;
 
-  protected preread(visit: Visit): Awaitable<Payload | Refusal | undefined> {
-    return typeof readKey(visit.exchange) === 'string' ? visit.readPayload(noObjection) : undefined;
-  }
-
-  private enforce(visit: Visit): Awaitable<Admission> {
-    const key = readKey(visit.exchange);
+    const key = readKey(exchange);
     if (key === undefined) return this.required ? new Refusal('key_missing') : undefined;
     if (key instanceof Refusal) return key;
-    return after(this.identify(visit.exchange.native), (identity) => {
-      const caller = identityText(identity);
-      // Anonymous callers would all share one set of keys.
-      return caller === undefined ? new Refusal('key_invalid', ANONYMOUS) : this.claim(visit, key, caller);
-    });
+
+    const caller = identityText(yield* awaited(this.identify(exchange.native)));
+    // Anonymous callers would all share one set of keys.
+    if (caller === undefined) return new Refusal('key_invalid', ANONYMOUS);
+
+    const id = `k${digest(`${key}\n${caller}`)}`;
+    if (isClaimedEarlier(request, id)) return undefined;
+
+    const payload = yield* awaited(payloadOf(request));
+    if (payload instanceof Refusal) return payload;
+
+    const fingerprint = fingerprintOf(exchange, payload, [core.field], key);
+    if (fingerprint instanceof Refusal) return fingerprint;
+
+    const expiresAt = core.now() + this.ttl;
+    return yield* claimRequest(
+      request,
+      core.newClaim({ id, fingerprint, expiresAt, takeOver: policy.rerunAfterCrash }),
+    );
   }
 
-  private claim(visit: Visit, key: string, caller: string): Awaitable<Admission> {
-    const { core, exchange, policy } = visit;
-    const id = `k${digest(`${key}\n${caller}`)}`;
-    const earlier = visit.outer?.closest((outer) => outer.core === core && outer.run?.hold.claim.id === id);
-    if (earlier) {
-      if (!policy.transaction || earlier.policy.transaction) return undefined;
-      throw misuse(
-        'an earlier idempotency has claimed this key without a transaction. Exempt this route there, with "skip".',
-      );
-    }
-    return after(visit.readPayload(noObjection), (payload) => {
-      if (payload instanceof Refusal) return payload;
-      const fingerprint = fingerprintOf(exchange, payload, [core.field], key);
-      if (fingerprint instanceof Refusal) return fingerprint;
-      return admit(
-        visit,
-        core.newClaim('key', id, fingerprint, undefined, core.now() + this.ttl, policy.rerunAfterCrash),
-      );
-    });
+  protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined> {
+    return typeof readKey(request.exchange) === 'string' ? payloadOf(request) : undefined;
   }
 }
 
-const noObjection = (): undefined => undefined;
+/** A second `idempotency` on one request would otherwise wait for the first one's claim. */
+function isClaimedEarlier({ core, policy, outer }: GuardedRequest, id: string): boolean {
+  const earlier = outer?.closest((other) => other.core === core && other.recorder?.held.claim.id === id);
+  if (earlier && policy.transaction && !earlier.policy.transaction) {
+    throw misuse(
+      'an earlier idempotency has claimed this key without a transaction. Exempt this route there, with "skip".',
+    );
+  }
+  return earlier !== undefined;
+}

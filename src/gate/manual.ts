@@ -1,75 +1,69 @@
-import { admit, claimOf, requireUnspent } from './admission.js';
-import { OncegateError, Refusal, type RefusalCode } from './errors.js';
-import { publish } from './events.js';
-import { codeFor } from './obstacles.js';
-import type { Run } from './run.js';
-import { inspect, type Submission } from './submission.js';
-import type { Visit } from './visit.js';
+import { AT_ONCE } from '../claims/claims.js';
+import type { ResponseRecorder } from '../claims/recorder.js';
+import { codeFor } from '../claims/refusal-code.js';
+import { runTask } from '../common/awaitable.js';
+import type { RefusalCode } from '../common/errors.js';
+import { OncegateError, Refusal } from '../common/errors.js';
+import { publish } from '../common/events.js';
+import type { VerifiedToken } from '../tokens/verify.js';
+import { checkForm, claimFor } from './check-form.js';
+import type { Mode } from './policy.js';
+import type { GuardedRequest } from './request.js';
 
+// What a handler can do with its request's token: the gate context's `check`, `consume` and `revoke`.
+
+/** What `check()` and `consume()` resolve to. */
 export type CheckResult = { readonly ok: true } | { readonly ok: false; readonly code: RefusalCode };
 
-/** The innermost visit whose guard looks at tokens. */
-function tokenVisit(visit: Visit): Visit {
-  return visit.closest((candidate) => candidate.inspection) ?? visit;
+/** The request as seen by the innermost guard that has looked at its token. */
+function withToken(request: GuardedRequest): GuardedRequest {
+  return request.closest(({ token }) => token) ?? request;
 }
 
-/** The claim that this request holds on its token, whichever `protect` won it. */
-function tokenRun(visit: Visit): Run | undefined {
-  return visit.closest((candidate) => candidate.inspection && candidate.run)?.run;
+/** Set if the request holds the claim on its token, whichever `protect` won it. */
+function tokenRecorder(request: GuardedRequest): ResponseRecorder | undefined {
+  return request.closest(({ token, recorder }) => token && recorder)?.recorder;
 }
 
-async function usable(visit: Visit): Promise<Submission | Refusal> {
-  const submission = await inspect(visit);
-  if (submission instanceof Refusal) return submission;
-  if (!submission.sameIdentity) return new Refusal('token_invalid');
-  return submission.expired ? new Refusal('token_expired') : submission;
+function resultOf(code: RefusalCode | undefined): CheckResult {
+  return code ? { ok: false, code } : { ok: true };
 }
 
-function resultOf(refusal: Refusal | undefined): CheckResult {
-  return refusal ? { ok: false, code: refusal.code } : { ok: true };
+async function refusalIn(mode: Mode, request: GuardedRequest): Promise<RefusalCode | undefined> {
+  const outcome = await runTask(checkForm(withToken(request), mode));
+  // The handler is running already, so a replay cannot be sent in its place.
+  return outcome && (outcome instanceof Refusal ? outcome.code : 'duplicate');
 }
 
-export async function check(from: Visit): Promise<CheckResult> {
-  const visit = tokenVisit(from);
-  const run = tokenRun(visit);
-  if (run) return resultOf(run.consumed ? new Refusal('duplicate') : undefined);
-  const submission = await usable(visit);
-  return resultOf(submission instanceof Refusal ? submission : await requireUnspent(visit, submission));
+export async function check(request: GuardedRequest): Promise<CheckResult> {
+  const recorder = tokenRecorder(request);
+  if (recorder) return resultOf(recorder.consumed ? 'duplicate' : undefined);
+  return resultOf(await refusalIn('check', request));
 }
 
-export async function consume(from: Visit): Promise<CheckResult> {
-  const visit = tokenVisit(from);
-  const refusal = tokenRun(visit)?.consumed ? new Refusal('duplicate') : await spend(visit);
-  if (refusal) publish('refused', visit.exchange, { code: refusal.code, reportOnly: false });
-  return resultOf(refusal);
+export async function consume(request: GuardedRequest): Promise<CheckResult> {
+  const before = tokenRecorder(request);
+  const code = before ? (before.consumed ? 'duplicate' : undefined) : await refusalIn('reject', request);
+  const recorder = tokenRecorder(request);
+  if (code) publish('refused', withToken(request).exchange, { code, reportOnly: false });
+  else if (recorder) recorder.consumed = true;
+  return resultOf(code);
 }
 
-async function spend(visit: Visit): Promise<Refusal | undefined> {
-  if (!tokenRun(visit)) {
-    const submission = await usable(visit);
-    const claim = submission instanceof Refusal ? submission : claimOf(visit, submission);
-    if (!claim || claim instanceof Refusal) return claim;
-    const admission = await admit(visit, claim);
-    if (admission) return admission instanceof Refusal ? admission : new Refusal('duplicate');
-  }
-  (tokenRun(visit) as Run).consumed = true;
-  return undefined;
-}
-
-export async function revoke(from: Visit): Promise<void> {
-  const visit = tokenVisit(from);
-  const run = tokenRun(visit);
-  if (run) {
-    run.consumed = true;
-    run.wish = 'spend';
+export async function revoke(from: GuardedRequest): Promise<void> {
+  const recorder = tokenRecorder(from);
+  if (recorder) {
+    recorder.consumed = true;
+    recorder.settleAs = 'record';
     return;
   }
-  const submission = await usable(visit);
-  const claim =
-    submission instanceof Refusal ? undefined : claimOf(visit, { ...submission, fingerprint: '' });
+  if (await refusalIn('manual', from)) return;
+  const request = withToken(from);
+  // Without a fingerprint, so that any later payload is a plain duplicate.
+  const claim = claimFor(request, request.token as VerifiedToken, '');
   if (!claim || claim instanceof Refusal) return;
-  const { claims } = visit.core;
-  const contest = await claims.acquire(claim, { wait: 0, transaction: false }, visit.exchange);
-  if (contest.state === 'held') await claims.record(contest, '');
-  else if (contest.state === 'failed') throw new OncegateError(codeFor(contest));
+  const { claims } = request.core;
+  const result = await claims.acquire(claim, AT_ONCE, request.exchange);
+  if (result.state === 'held') await claims.record(result, '');
+  else if (result.state === 'failed') throw new OncegateError(codeFor(result));
 }

@@ -1,9 +1,10 @@
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '../common/awaitable.js';
+import { misuse } from '../common/errors.js';
+import { BOOLEAN, FUNCTION, oneOf, type Rule, STATUSES, TTL, validate, WAIT } from '../common/options.js';
 import type { Core } from './core.js';
-import { misuse } from './errors.js';
-import { BOOLEAN, FUNCTION, oneOf, type Rule, STATUSES, TTL, validate, WAIT } from './validate.js';
+import type { Identity } from './identity.js';
 
-export type Identity = string | number | bigint | null | undefined;
+export type Mode = 'replay' | 'reject' | 'check' | 'manual';
 
 /** What `protect` and `idempotency` share. Each adapter adds `onRefusal` in its framework's style. */
 export interface GuardOptions<Request> {
@@ -26,7 +27,7 @@ export interface ProtectPolicy<Request> extends GuardOptions<Request> {
    * `replay` (default): a duplicate gets the first response. `reject`: it is refused.
    * `check`: the token must be unspent, and stays so. `manual`: the handler calls `check` or `consume`.
    */
-  mode?: 'replay' | 'reject' | 'check' | 'manual';
+  mode?: Mode;
   /** The login session's id, if any. Tokens and replays are bound to it. */
   identify?: (request: Request) => Identity;
   /** Guards GET too, for one-time links. */
@@ -73,7 +74,7 @@ export type AnyOptions = Omit<ProtectPolicy<never>, 'identify'> &
 
 /** A guard's options, checked and with their defaults. */
 export interface Policy {
-  readonly mode: 'replay' | 'reject' | 'check' | 'manual';
+  readonly mode: Mode;
   /** What tokens are bound to. */
   readonly identify: ((request: unknown) => unknown) | undefined;
   readonly skip: ((request: unknown) => Awaitable<unknown>) | undefined;
@@ -83,8 +84,8 @@ export interface Policy {
   readonly transaction: boolean;
   readonly rerunAfterCrash: boolean;
   readonly reportOnly: boolean;
-  /** The adapter answers refusals itself. */
-  readonly ownRefusals: boolean;
+  /** The application answers refusals itself. */
+  readonly hasOnRefusal: boolean;
 }
 
 export function policyOf(
@@ -112,21 +113,6 @@ export function policyOf(
     transaction,
     rerunAfterCrash: options.rerunAfterCrash ?? false,
     reportOnly,
-    ownRefusals: options.onRefusal !== undefined,
+    hasOnRefusal: options.onRefusal !== undefined,
   };
-}
-
-export function identityText(identity: unknown): string | undefined {
-  if (identity === undefined || identity === null || identity === '') return undefined;
-  if (typeof identity === 'string') return identity;
-  if (typeof identity === 'number' || typeof identity === 'bigint') return String(identity);
-  throw misuse(
-    identity instanceof Promise
-      ? '"identify" of protect must be synchronous, since token() is. Load the session in earlier middleware.'
-      : '"identify" must give a string, a number or undefined: an id, not the user or session itself.',
-  );
-}
-
-export function isSafeMethod(method: string): boolean {
-  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
 }

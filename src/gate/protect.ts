@@ -1,21 +1,25 @@
-import { type Admission, admit, claimOf, replayOf, requireUnspent } from './admission.js';
-import { type Awaitable, after } from './awaitable.js';
+import type { Awaitable, Task } from '../common/awaitable.js';
+import { awaited } from '../common/awaitable.js';
+import { misuse, Refusal } from '../common/errors.js';
+import type { Rule } from '../common/options.js';
+import type { Answer } from '../http/answer.js';
+import { signalDownload } from '../http/download-signal.js';
+import type { Exchange } from '../http/exchange.js';
+import { isPrefetch, isSafeMethod } from '../http/intent.js';
+import { checkOrigin } from '../http/origin.js';
+import type { Payload } from '../payload/payload.js';
+import { checkForm, formPayloadOf } from './check-form.js';
+import type { CheckOutcome } from './claim-request.js';
 import type { GateContext } from './context.js';
 import { coreOf } from './core.js';
-import { signalDownload } from './download-signal.js';
 import { Endpoints } from './endpoints.js';
-import { misuse, Refusal } from './errors.js';
-import type { Answer, Exchange } from './exchange.js';
-import { Guard, type Verdict } from './guard.js';
-import { checkOrigin } from './origin.js';
-import type { Payload } from './payload/payload.js';
-import { type AnyOptions, isSafeMethod, policyOf } from './policy.js';
-import { recoveryOf } from './recovery.js';
-import { inspect, readTokenPayload, type Submission } from './submission.js';
-import type { Rule } from './validate.js';
-import type { Visit } from './visit.js';
+import { Guard } from './guard.js';
+import type { AnyOptions } from './policy.js';
+import { policyOf } from './policy.js';
+import { withRecovery } from './refuse.js';
+import type { GuardedRequest } from './request.js';
 
-/** The guard for browsers: origin, token, then claim. */
+/** The guard for browsers. `checkForm` makes its decision, and this class says which requests go there. */
 export class ProtectGuard extends Guard {
   readonly endpoints: Endpoints | undefined;
 
@@ -36,89 +40,60 @@ export class ProtectGuard extends Guard {
     return method !== 'OPTIONS' && (this.policy.links || this.endpoints?.has(url) === true);
   }
 
-  protected judge(visit: Visit): Awaitable<Verdict> {
-    const { exchange } = visit;
-    if (isSafeMethod(exchange.method)) {
-      if (this.endpoints?.has(exchange.url)) {
-        const answer = this.endpoints.answer(visit);
-        return answer instanceof Refusal ? this.verdict(visit, answer) : answer;
-      }
-      // The token is in the URL, and must not travel on from there.
-      exchange.beforeHeaders((headers) => headers.set('referrer-policy', 'no-referrer'));
-      const probe = this.policy.reportOnly ? undefined : answerProbe(exchange);
-      if (probe) return probe;
-    }
-    const earlier = visit.outer?.closest((outer) => outer.admitted && outer.core === visit.core);
-    if (earlier) return join(visit, earlier);
-    // Read now even in manual mode: by the time the handler asks, it may have used the body up.
-    return after(inspect(visit), (submission) => {
-      if (this.policy.mode === 'manual') return undefined;
-      if (submission instanceof Refusal) return this.verdict(visit, submission);
-      return after(enforce(visit, submission), (admission) => this.conclude(visit, submission, admission));
-    });
+  protected *check(request: GuardedRequest): Task<CheckOutcome> {
+    const answer = isSafeMethod(request.exchange.method) ? this.answerGet(request) : undefined;
+    if (answer) return answer;
+    const earlier = request.outer?.closest((outer) => outer.passed && outer.core === request.core);
+    if (earlier) return joinEarlier(request, earlier);
+
+    // Manual mode enforces nothing, but looks now: by the time the handler asks, it may have used the body up.
+    const outcome = yield* checkForm(request, this.policy.mode);
+    if (this.policy.mode === 'manual') return undefined;
+    request.passed = outcome === undefined;
+    return yield* helpToGoOn(request, outcome);
   }
 
-  protected preread(visit: Visit): Awaitable<Payload | Refusal> {
-    return checkOrigin(visit.exchange, this.core.trustedOrigins) ?? readTokenPayload(visit);
+  protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal> {
+    return checkOrigin(request.exchange, this.core.trustedOrigins) ?? formPayloadOf(request);
   }
 
-  private conclude(visit: Visit, submission: Submission, admission: Admission): Verdict {
-    const code = admission instanceof Refusal ? admission.code : undefined;
-    const recoverable = submission.sameIdentity && (code === 'token_expired' || code === 'payload_changed');
-    visit.admitted = admission === undefined;
-    const renewable = visit.admitted || (recoverable && code === 'token_expired');
-    if (renewable && visit.exchange.header('x-csrf-token')) visit.renew(submission.token);
-    if (!code || !recoverable) return this.verdict(visit, admission);
-    return this.verdict(visit, new Refusal(code, undefined, recoveryOf(visit, submission)));
+  /** A GET comes here for an endpoint or a one-time link. Undefined means a link that was really followed. */
+  private answerGet(request: GuardedRequest): CheckOutcome {
+    const { exchange } = request;
+    if (this.endpoints?.has(exchange.url)) return this.endpoints.answer(request);
+    // The token is in the URL, and must not travel on from there.
+    exchange.beforeHeaders((headers) => headers.set('referrer-policy', 'no-referrer'));
+    if (this.policy.reportOnly) return undefined;
+    // A browser throws away a prefetch that failed, and would show one that succeeded.
+    if (isPrefetch(exchange)) return uncached(425);
+    return exchange.method === 'HEAD' ? uncached(204) : undefined;
   }
 }
 
-function enforce(visit: Visit, submission: Submission): Awaitable<Admission> {
-  if (!submission.sameIdentity) return replayLogin(visit, submission);
-  if (submission.expired) return new Refusal('token_expired');
-  if (visit.policy.mode === 'check') return requireUnspent(visit, submission);
-  const claim = claimOf(visit, submission);
-  return !claim || claim instanceof Refusal ? claim : admit(visit, claim);
-}
+const uncached = (status: number): Answer => ({ status, headers: [['cache-control', 'no-store']], body: '' });
 
-/**
- * A token from before a login never runs as the new user. But if it was that login, its duplicate
- * gets the same answer, for as long as the answer's cookies are replayed.
- */
-async function replayLogin(visit: Visit, submission: Submission): Promise<Admission> {
-  const { core, policy } = visit;
-  const eligible = policy.mode === 'replay' && !submission.token.reusable && !submission.expired;
-  const claim = eligible ? claimOf(visit, submission) : undefined;
-  if (claim && !(claim instanceof Refusal)) {
-    const found = await core.claims.observe(claim, policy.wait);
-    if (found.state === 'failed') return new Refusal('store_unavailable');
-    const answer = found.state === 'free' ? undefined : replayOf(visit, claim, found);
-    if (answer?.headers.some(([name]) => name === 'set-cookie')) return answer;
-  }
-  return new Refusal('token_invalid');
+/** Gives a genuine client what it needs next: a new token in a header, or its refused input in a new form. */
+function* helpToGoOn(request: GuardedRequest, outcome: CheckOutcome): Task<CheckOutcome> {
+  const { token, exchange } = request;
+  if (!token || token instanceof Refusal || !token.sameIdentity) return outcome;
+  const refusal = outcome instanceof Refusal ? outcome : undefined;
+  const needsToken = outcome === undefined || refusal?.code === 'token_expired';
+  if (needsToken && exchange.header('x-csrf-token')) request.issuer.sendNext(token.parts);
+  if (refusal?.code !== 'token_expired' && refusal?.code !== 'payload_changed') return outcome;
+  const payload = yield* awaited(formPayloadOf(request));
+  return payload instanceof Refusal ? refusal : withRecovery(request, refusal, token, payload);
 }
 
 /** A second `protect` on one request adds to the first one's decision, and never claims twice. */
-function join(visit: Visit, earlier: Visit): Awaitable<Verdict> | undefined {
-  const { mode, transaction } = visit.policy;
+function joinEarlier(request: GuardedRequest, earlier: GuardedRequest): undefined {
+  const { mode, transaction } = request.policy;
   if ((transaction && !earlier.policy.transaction) || (earlier.policy.mode === 'check' && mode !== 'check')) {
     throw misuse(
       'an earlier protect has let this request in on weaker terms. Exempt this route there, with "skip".',
     );
   }
-  visit.inspection = earlier.inspection;
-  if (mode === 'check' && earlier.run) earlier.run.wish = 'release';
+  request.token = earlier.token;
+  request.fingerprint = earlier.fingerprint;
+  if (mode === 'check' && earlier.recorder) earlier.recorder.settleAs = 'release';
   return undefined;
-}
-
-/** HEAD and prefetches must neither spend a link nor reach its handler. */
-function answerProbe(exchange: Exchange): Answer | undefined {
-  const purpose = ['sec-purpose', 'purpose', 'x-sec-purpose', 'x-purpose', 'x-moz'].map((name) =>
-    exchange.header(name),
-  );
-  const isPrefetch =
-    /prefetch|prerender|preview/i.test(purpose.join()) || exchange.header('next-router-prefetch');
-  if (!isPrefetch && exchange.method !== 'HEAD') return undefined;
-  // A browser throws away a prefetch that failed, and would show one that succeeded.
-  return { status: isPrefetch ? 425 : 204, headers: [['cache-control', 'no-store']], body: '' };
 }

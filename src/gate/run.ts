@@ -1,69 +1,110 @@
-import { type Awaitable, after } from './awaitable.js';
-import { Refusal } from './errors.js';
-import { publish } from './events.js';
-import type { Answer, Recorder } from './exchange.js';
-import type { Hold } from './leases.js';
-import { encodeAnswer } from './outcome.js';
-import { refusalAnswer } from './refusal-answer.js';
-import type { Visit } from './visit.js';
-import { COMMIT_FAILED } from './work.js';
+import type { HeldClaim } from '../claims/held-claim.js';
+import { transactionClient } from '../claims/held-claim.js';
+import { codeFor } from '../claims/refusal-code.js';
+import { decodeResult, encodeError, encodeValue } from '../claims/stored-value.js';
+import type { Awaitable } from '../common/awaitable.js';
+import { canonical } from '../common/canonical.js';
+import { digest } from '../common/crypto.js';
+import { COMMIT_FAILED, misuse, OncegateError, type RefusalCode } from '../common/errors.js';
+import { publish } from '../common/events.js';
+import { BOOLEAN, type Rule, TTL, validate, WAIT } from '../common/options.js';
+import type { TransactionClient } from '../stores/contract.js';
+import type { Core } from './core.js';
 
-/** http-errors sets `expose`; the other two marks are Hono's and Fastify's. */
-function hasForeignStatus(error: unknown): boolean {
-  const { status, statusCode, expose, getResponse, code, name } = Object(error) as Record<string, unknown>;
-  const isAnswer =
-    expose === true ||
-    typeof getResponse === 'function' ||
-    name === 'FastifyError' ||
-    String(code).startsWith('FST_');
-  return !isAnswer && (status ?? statusCode) !== undefined;
+/** The options of `gate.run`. */
+export interface RunOptions {
+  /** What the work is about. The same key with another payload is refused as `payload_changed`. */
+  payload?: unknown;
+  /** How long the key is remembered. Default: the gate's `ttl`. */
+  ttl?: number;
+  /** How long a duplicate waits for the first run. Default 10 seconds. */
+  wait?: number;
+  /** PostgreSQL only: the claim, the writes through `tx` and the value commit together. */
+  transaction?: boolean;
+  /** Runs again when the first run's process died. Only for work that is safe to repeat. */
+  rerunAfterCrash?: boolean;
 }
 
-/** A request that holds a claim. Its response decides whether the claim is recorded or released. */
-export class Run implements Recorder {
-  readonly limit: number;
-  readonly holdsBack: boolean;
-  readonly patience: number;
-  /** What the handler said, which outranks the status. */
-  wish: 'release' | 'spend' | undefined = undefined;
-  /** The handler has called `consume` or `revoke`. */
-  consumed = false;
-  private failed = false;
-  /** The status came from an error that was not made to be an answer, such as a payment provider's 429. */
-  private statusIsForeign = false;
+/** What the work of `gate.run` is given. */
+export interface RunContext {
+  /** With `transaction: true`: the client of the open transaction. */
+  readonly tx: TransactionClient;
+  /** Declares that nothing happened, so that the key can run again. */
+  release(): void;
+}
 
-  constructor(
-    private readonly visit: Visit,
-    readonly hold: Hold,
-  ) {
-    this.limit = visit.policy.mode === 'replay' ? visit.core.maxResponseSize : -1;
-    this.holdsBack = hold.transaction !== undefined;
-    this.patience = visit.core.lease;
+const RULES: Record<keyof RunOptions, Rule> = {
+  payload: [() => true, 'anything'],
+  ttl: TTL,
+  wait: WAIT,
+  transaction: BOOLEAN,
+  rerunAfterCrash: BOOLEAN,
+};
+
+function refuse(code: RefusalCode, message?: string): OncegateError {
+  publish('refused', undefined, { code, reportOnly: false });
+  return new OncegateError(code, message);
+}
+
+/** `gate.run`: the decision for work that is not an HTTP request. */
+export async function runOnce<T>(
+  core: Core,
+  key: string,
+  work: (context: RunContext) => Awaitable<T>,
+  options: RunOptions = {},
+): Promise<T> {
+  validate('gate.run', options, RULES);
+  if (typeof work !== 'function') throw misuse('gate.run takes a key, then the function to run.');
+  if (typeof key !== 'string' || key === '')
+    throw refuse('key_invalid', 'The key must be a string that is not empty.');
+  const { ttl = core.ttl, wait = 10_000, transaction = false, rerunAfterCrash = false } = options;
+  if (transaction) core.requireTransactions('gate.run');
+  const meaning = canonical(options.payload);
+  if (meaning === undefined) throw refuse('too_large', 'The payload is nested too deeply.');
+
+  const fingerprint = digest(`${key.length}:${key}${meaning}`);
+  const claim = core.newClaim({
+    id: `w${digest(key)}`,
+    fingerprint,
+    expiresAt: core.now() + ttl,
+    takeOver: rerunAfterCrash,
+  });
+  const claimed = await core.claims.acquire(claim, { wait, transaction });
+  if (claimed.state === 'held') return perform(core, claimed, work);
+
+  const code = codeFor(claimed, fingerprint);
+  const result = code === 'duplicate' && claimed.state === 'done' ? decodeResult(claimed.outcome) : undefined;
+  if (!result) throw refuse(code);
+  publish('replayed', undefined);
+  if ('error' in result) throw result.error;
+  return result.value as T;
+}
+
+async function perform<T>(
+  core: Core,
+  held: HeldClaim,
+  work: (context: RunContext) => Awaitable<T>,
+): Promise<T> {
+  let released = false;
+  const context: RunContext = {
+    get tx() {
+      return transactionClient(held);
+    },
+    release() {
+      released = true;
+    },
+  };
+  let value: T;
+  try {
+    value = await work(context);
+  } catch (error) {
+    if (released || held.transaction) await core.claims.release(held);
+    else await core.claims.record(held, encodeError(error));
+    throw error;
   }
-
-  threw(error: unknown): void {
-    this.failed = true;
-    this.statusIsForeign ||= hasForeignStatus(error);
+  if (released) await core.claims.release(held);
+  else if (!(await core.claims.record(held, encodeValue(value, core.maxResponseSize)))) {
+    throw refuse('store_unavailable', COMMIT_FAILED);
   }
-
-  finish(status: number, answer?: Answer): Awaitable<Answer | undefined> {
-    const { core, policy } = this.visit;
-    const undone = this.holdsBack && (this.failed || status >= 500);
-    const nothingHappened = this.wish
-      ? this.wish === 'release'
-      : !this.statusIsForeign && policy.releaseOn.includes(status);
-    if (undone || nothingHappened) return after(core.claims.release(this.hold), () => undefined);
-
-    const { id, kind } = this.hold.claim;
-    const seal = kind === 'token' ? { keys: core.keys, claimId: id, now: core.now() } : undefined;
-    const outcome = answer && this.limit >= 0 ? encodeAnswer(answer, seal) : '';
-    return after(core.claims.record(this.hold, outcome), (recorded) =>
-      recorded ? undefined : this.notCommitted(),
-    );
-  }
-
-  private notCommitted(): Answer {
-    publish('refused', this.visit.exchange, { code: 'store_unavailable', reportOnly: false });
-    return refusalAnswer(this.visit, new Refusal('store_unavailable', COMMIT_FAILED));
-  }
+  return value;
 }

@@ -6,6 +6,7 @@ import { parseLines } from 'dot-properties';
 import { compile } from './format.js';
 import { type Bundles, parseLocale } from './translations.js';
 
+/** The options of `loadMessages`. */
 export interface LoadOptions {
   /** For files that are neither UTF-8 nor UTF-16, such as `gbk`. Default ISO-8859-1. */
   encoding?: string;

@@ -4,6 +4,7 @@ import Negotiator from 'negotiator';
 export type Bundle = Readonly<Record<string, string>>;
 /** Bundles by locale. The one named `''` applies to every locale. */
 export type Bundles = Readonly<Record<string, Bundle>>;
+/** An application's own texts: one bundle for every language, or a bundle for each locale. */
 export type Messages = Bundle | Bundles;
 
 const FALLBACK = 'en';

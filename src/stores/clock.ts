@@ -1,6 +1,7 @@
 /**
- * How far back a store that finds itself empty may date its memory. The probe that finds it so was
- * sent when a token was issued, and that token should work.
+ * An empty store refuses all tokens from before it noticed that it was empty. It notices through a call
+ * that is sent when a token is issued, and that token should work. So it goes by the time when the call was
+ * sent, but by no more than this long before it arrived.
  */
 export const MAX_BACKDATING = 1000;
 const RESYNC_INTERVAL = 60_000;

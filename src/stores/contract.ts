@@ -1,4 +1,4 @@
-export type Awaitable<T> = T | Promise<T>;
+import type { Awaitable } from '../common/awaitable.js';
 
 /** One attempt to run the work named by `id`. Times are whole milliseconds on the store's clock. */
 export interface Claim {
@@ -19,8 +19,8 @@ export interface Claim {
   readonly takeOver: boolean;
 }
 
-/** What stands in the way of a claim. */
-export type Obstacle =
+/** Why a claim does not win: the id has a record already, or is too old to be given one. */
+export type Denial =
   | { readonly state: 'running'; readonly fingerprint: string; readonly progress?: string | undefined }
   /** `outcome` is empty if none was recorded, or the store dropped it to save space. */
   | { readonly state: 'done'; readonly fingerprint: string; readonly outcome: string }
@@ -29,8 +29,10 @@ export type Obstacle =
   /** No record, and the claim is past `expiresAt` or was issued before what the store remembers. */
   | { readonly state: 'expired' };
 
-export type ClaimResult = Obstacle | { readonly state: 'claimed' };
-export type ReadResult = Obstacle | { readonly state: 'free' };
+/** What a store's `claim` gives. */
+export type ClaimResult = Denial | { readonly state: 'claimed' };
+/** What a store's `read` gives. */
+export type ReadResult = Denial | { readonly state: 'free' };
 
 /** The client of a transaction. `oncegate/postgres` gives it the methods of a `pg` client. */
 // biome-ignore lint/suspicious/noEmptyInterface: filled in by declaration merging
@@ -45,7 +47,7 @@ export interface Transaction {
   rollback(): Promise<void>;
 }
 
-export type BeginResult = Obstacle | { readonly state: 'claimed'; readonly transaction: Transaction };
+export type BeginResult = Denial | { readonly state: 'claimed'; readonly transaction: Transaction };
 
 /**
  * Where claims are decided. Every call is atomic, and throws when the store cannot answer.

@@ -8,8 +8,9 @@ import {
   type ReadResult,
   type Store,
 } from './contract.js';
-import { Shelf } from './memory-shelf.js';
+import { FinishedRecords } from './memory-records.js';
 
+/** The options of `memoryStore`. */
 export interface MemoryStoreOptions {
   /** The most that records may take. Default 64 MiB. */
   maxBytes?: number;
@@ -32,7 +33,7 @@ interface Running {
 class MemoryStore implements Store {
   readonly instance = randomBytes(6).toString('base64url');
   private running = new Map<string, Running>();
-  private readonly shelf = new Shelf();
+  private readonly finished = new FinishedRecords();
   /** Every spent token that was issued since this time is still here. */
   private horizon = 0;
   private latest = 0;
@@ -47,9 +48,9 @@ class MemoryStore implements Store {
 
   claim(claim: Claim): ClaimResult {
     const now = this.now();
-    this.shelf.sweep(now, SWEEP_STEP);
-    const held = this.running.get(claim.id);
-    if (held?.claim.owner === claim.owner) return CLAIMED;
+    this.finished.sweep(now, SWEEP_STEP);
+    const running = this.running.get(claim.id);
+    if (running?.claim.owner === claim.owner) return CLAIMED;
     const found = this.find(claim, now);
     if (found.state === 'free') {
       if (!this.makeRoom(claim.kind, RUNNING_BYTES, now)) {
@@ -67,17 +68,17 @@ class MemoryStore implements Store {
   }
 
   renew(claim: Claim, progress?: string): boolean {
-    const held = this.running.get(claim.id);
-    if (held?.claim.owner !== claim.owner) return false;
-    held.leaseUntil = this.now() + claim.lease;
-    held.progress = progress ?? held.progress;
+    const running = this.running.get(claim.id);
+    if (running?.claim.owner !== claim.owner) return false;
+    running.leaseUntil = this.now() + claim.lease;
+    running.progress = progress ?? running.progress;
     return true;
   }
 
   record(claim: Claim, outcome: string): boolean {
     if (!this.release(claim)) return false;
     const now = this.now();
-    this.shelf.add(claim, outcome, now);
+    this.finished.add(claim, outcome, now);
     this.makeRoom(claim.kind, 0, now);
     return true;
   }
@@ -91,37 +92,37 @@ class MemoryStore implements Store {
   }
 
   private find(claim: Claim, now: number): ReadResult {
-    const held = this.running.get(claim.id);
-    if (held) {
-      const { fingerprint } = held.claim;
-      if (held.leaseUntil > now) return { state: 'running', fingerprint, progress: held.progress };
-      if (!isAbandoned(held, now)) return { state: 'unknown', fingerprint };
+    const running = this.running.get(claim.id);
+    if (running) {
+      const { fingerprint } = running.claim;
+      if (running.leaseUntil > now) return { state: 'running', fingerprint, progress: running.progress };
+      if (!isAbandoned(running, now)) return { state: 'unknown', fingerprint };
       this.running.delete(claim.id);
     }
-    const finished = this.shelf.get(claim.id, now);
-    if (finished) return finished;
+    const record = this.finished.get(claim.id, now);
+    if (record) return record;
     const forgotten = claim.issuedAt !== undefined && claim.issuedAt < this.horizon;
     return forgotten || claim.expiresAt <= now ? EXPIRED : FREE;
   }
 
   private fits(kind: Claim['kind'], extra: number): boolean {
-    const { token, key } = this.shelf.bytes;
+    const { token, key } = this.finished.bytes;
     const needed = key + this.running.size * RUNNING_BYTES + extra;
     return needed + token <= this.maxBytes && (kind === 'token' || needed <= this.maxBytes * KEY_SHARE);
   }
 
   private makeRoom(kind: Claim['kind'], extra: number, now: number): boolean {
     if (this.fits(kind, extra)) return true;
-    const { shelf } = this;
-    shelf.sweep(now, SWEEP_WHEN_FULL);
+    const { finished } = this;
+    finished.sweep(now, SWEEP_WHEN_FULL);
     while (!this.fits(kind, extra)) {
       if (this.fits('token', extra)) {
         // Only the keys' share is used up, and evicting tokens would not help.
-        if (!shelf.stripOldest('key')) return this.dropAbandoned(now) && this.fits(kind, extra);
-      } else if (shelf.outcomeBytes <= this.maxBytes * OUTCOME_SHARE || !shelf.stripOldest()) {
-        const issuedAt = shelf.evictOldestToken();
+        if (!finished.stripOldest('key')) return this.dropAbandoned(now) && this.fits(kind, extra);
+      } else if (finished.outcomeBytes <= this.maxBytes * OUTCOME_SHARE || !finished.stripOldest()) {
+        const issuedAt = finished.evictOldestToken();
         if (issuedAt !== undefined) this.horizon = Math.max(this.horizon, issuedAt + 1);
-        else if (!shelf.stripOldest() && !this.dropAbandoned(now)) return false;
+        else if (!finished.stripOldest() && !this.dropAbandoned(now)) return false;
       }
     }
     return true;
@@ -129,13 +130,13 @@ class MemoryStore implements Store {
 
   private dropAbandoned(now: number): boolean {
     const before = this.running.size;
-    for (const [id, held] of this.running) if (isAbandoned(held, now)) this.running.delete(id);
+    for (const [id, running] of this.running) if (isAbandoned(running, now)) this.running.delete(id);
     return this.running.size < before;
   }
 }
 
-function isAbandoned(held: Running, now: number): boolean {
-  return held.leaseUntil <= now && held.claim.expiresAt <= now;
+function isAbandoned(running: Running, now: number): boolean {
+  return running.leaseUntil <= now && running.claim.expiresAt <= now;
 }
 
 /**

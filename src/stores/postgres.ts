@@ -6,7 +6,7 @@ import {
   CLAIMED,
   type Claim,
   type ClaimResult,
-  type Obstacle,
+  type Denial,
   type ReadResult,
   type Store,
 } from './contract.js';
@@ -29,6 +29,7 @@ declare module './contract.js' {
   interface TransactionClient extends ClientBase {}
 }
 
+/** The options of `postgresStore`. */
 export interface PostgresStoreOptions {
   /** Default `oncegate`. May name a schema, as in `app.oncegate`. */
   table?: string;
@@ -41,7 +42,7 @@ const PROBE_INTERVAL = 25;
 const MAX_TRIES = 5;
 const UNDEFINED_TABLE = '42P01';
 const SERIALIZATION_FAILURE = '40001';
-const IN_TRANSACTION: Obstacle = { state: 'running', fingerprint: '' };
+const IN_TRANSACTION: Denial = { state: 'running', fingerprint: '' };
 /** A claim inside an open transaction has no visible row yet, only this lock. */
 const IS_LOCKED = `SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND classid = $1 AND objid = $2 AND objsubid = 2
   AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`;
@@ -143,7 +144,7 @@ class PostgresStore implements Store {
     return (await this.query(this.sql.release, [id, owner])).rowCount === 1;
   }
 
-  private async contend<Won>(claim: Claim, attempt: () => Promise<Won | undefined>): Promise<Won | Obstacle> {
+  private async contend<Won>(claim: Claim, attempt: () => Promise<Won | undefined>): Promise<Won | Denial> {
     this.clock.syncIfStale();
     // The probe may be about to note that the table remembers this token's time.
     await this.clock.reading;
@@ -214,7 +215,12 @@ function recordParameters({ id, owner, lease }: Claim, outcome: string): Paramet
   return [id, owner, lease, Buffer.from(outcome)];
 }
 
-/** A store in PostgreSQL, on the application's own pool. The only one that allows `transaction: true`. */
+/**
+ * A store in PostgreSQL, on the application's own pool. The only one that allows `transaction: true`.
+ *
+ * @example
+ * createGate({ secret, store: postgresStore(new Pool()) });
+ */
 export function postgresStore(pool: Pool, { table, createTable = true }: PostgresStoreOptions = {}): Store {
   if (typeof pool?.connect !== 'function' || typeof pool.totalCount !== 'number') {
     throw new TypeError('oncegate: postgresStore takes a Pool of "pg", not a Client or a URL.');

@@ -29,6 +29,7 @@ interface NodeRedis extends Emitter {
 /** A client or cluster of `ioredis` or of `redis`. */
 export type RedisClient = IoRedis | NodeRedis;
 
+/** The options of `redisStore`. */
 export interface RedisStoreOptions {
   /** The start of every key. Default `oncegate:`. */
   prefix?: string;
@@ -72,7 +73,7 @@ class RedisStore implements Store {
     const isCluster = 'evalsha' in client ? client.isCluster : 'masters' in client;
     this.tags = Array.from({ length: isCluster ? CLUSTER_TAGS : 1 }, (_, tag) => `${prefix}{${tag}}`);
     this.clock = new StoreClock((at) => this.probe(at), isCluster ? CLUSTER_PROBE_INTERVAL : PROBE_INTERVAL);
-    // Without a listener a lost connection would end the process. Failed commands are reported instead.
+    // Without a listener a lost connection would end the process. StoreFailure commands are reported instead.
     client.on('error', () => {});
     // A client that has not been told to connect is left alone.
     const isIdle = 'evalsha' in client ? client.status === 'wait' : 'isOpen' in client && !client.isOpen;
@@ -162,7 +163,12 @@ class RedisStore implements Store {
 
 const isOne = (reply: unknown): boolean => Number(reply) === 1;
 
-/** A store in Redis or Redis Cluster, on the application's own client. */
+/**
+ * A store in Redis or Redis Cluster, on the application's own client.
+ *
+ * @example
+ * createGate({ secret, store: redisStore(new Redis(process.env.REDIS_URL)) });
+ */
 export function redisStore(client: RedisClient, { prefix = 'oncegate:' }: RedisStoreOptions = {}): Store {
   if (typeof client?.eval !== 'function') {
     throw new TypeError(

@@ -1,12 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  type Awaitable,
-  CLAIMED,
-  type Claim,
-  type ClaimResult,
-  type ReadResult,
-  type Store,
-} from './contract.js';
+import type { Awaitable } from '../common/awaitable.js';
+import { CLAIMED, type Claim, type ClaimResult, type ReadResult, type Store } from './contract.js';
 import {
   claimParameters,
   indexName,
@@ -29,6 +23,7 @@ export interface SqliteDatabase {
   exec(sql: string): unknown;
 }
 
+/** The options of `sqliteStore`. */
 export interface SqliteStoreOptions {
   /** Default `oncegate`. */
   table?: string;
@@ -121,7 +116,7 @@ class SqliteStore implements Store {
   }
 
   read(claim: Claim): Awaitable<ReadResult> {
-    return patiently(() => interpret(this.look(claim.id), claim));
+    return retryWhileBusy(() => interpret(this.look(claim.id), claim));
   }
 
   renew({ id, owner, lease }: Claim, progress?: string): Awaitable<boolean> {
@@ -143,7 +138,7 @@ class SqliteStore implements Store {
   }
 
   private write<T>(work: () => T): Awaitable<T> {
-    return patiently(() => this.writing(BLOCKING_WAIT, work));
+    return retryWhileBusy(() => this.writing(BLOCKING_WAIT, work));
   }
 
   /**
@@ -178,16 +173,21 @@ class SqliteStore implements Store {
   }
 }
 
-function patiently<T>(work: () => T, deadline = performance.now() + TOTAL_WAIT): Awaitable<T> {
+function retryWhileBusy<T>(work: () => T, deadline = performance.now() + TOTAL_WAIT): Awaitable<T> {
   try {
     return work();
   } catch (error) {
     if (!BUSY.test(String(error)) || performance.now() > deadline) throw error;
-    return sleep(1 + Math.random() * 8).then(() => patiently(work, deadline));
+    return sleep(1 + Math.random() * 8).then(() => retryWhileBusy(work, deadline));
   }
 }
 
-/** A store in a SQLite database, on the application's own connection. Processes on one machine can share it. */
+/**
+ * A store in a SQLite database, on the application's own connection. Processes on one machine can share it.
+ *
+ * @example
+ * createGate({ secret, store: sqliteStore(new DatabaseSync('gate.db')) });
+ */
 export function sqliteStore(db: SqliteDatabase, { table }: SqliteStoreOptions = {}): Store {
   if (typeof db?.prepare !== 'function' || typeof db.exec !== 'function') {
     throw new TypeError(

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { randomText } from '../gate/crypto.js';
-import type { Awaitable, Claim, Store } from '../stores/contract.js';
+import type { Awaitable } from '../common/awaitable.js';
+import { randomText } from '../common/crypto.js';
+import type { Claim, Store } from '../stores/contract.js';
 
+/** Tells `storeSuite` how to reach the store under test. */
 export interface StoreSuiteOptions {
   /** Gives the store to test. The checks use ids of their own, so it need not be empty. */
   create(): Awaitable<Store>;
@@ -181,7 +183,12 @@ const CHECKS: Record<string, (store: Store, options: StoreSuiteOptions) => Promi
   },
 };
 
-/** Registers the checks that every store must pass. `test` is that of `node:test`, Vitest or the like. */
+/**
+ * Registers the checks that every store must pass. `test` is that of `node:test`, Vitest or the like.
+ *
+ * @example
+ * storeSuite(test, { create: () => myStore(client), wipe: () => client.clear() });
+ */
 export function storeSuite(
   test: (name: string, run: () => Promise<void>) => unknown,
   options: StoreSuiteOptions,

@@ -1,10 +1,12 @@
 import { RequestGate, type TokenOptions } from '../gate/context.js';
 import { coreOf } from '../gate/core.js';
-import { type Exchange, NO_BODY, type OutgoingHeaders } from '../gate/exchange.js';
 import type { Gate } from '../gate/gate.js';
-import { type Identity, policyOf } from '../gate/policy.js';
-import { Visit } from '../gate/visit.js';
+import type { Identity } from '../gate/identity.js';
+import { policyOf } from '../gate/policy.js';
+import { GuardedRequest } from '../gate/request.js';
+import { type Exchange, NO_BODY, type OutgoingHeaders } from '../http/exchange.js';
 
+/** The options of `testToken`. */
 export interface TestTokenOptions extends Omit<TokenOptions, 'carry'> {
   /** What `identify` will give for the request. */
   identity?: Identity;
@@ -14,6 +16,7 @@ export interface TestTokenOptions extends Omit<TokenOptions, 'carry'> {
   https?: boolean;
 }
 
+/** What `testToken` gives. */
 export interface TestToken {
   readonly token: string;
   /** The value for a `Cookie` header. */
@@ -22,7 +25,12 @@ export interface TestToken {
   readonly headers: { cookie: string; 'x-csrf-token': string };
 }
 
-/** A valid token and its cookie, so that an application's tests need not load a page first. */
+/**
+ * A valid token and its cookie, so that an application's tests need not load a page first.
+ *
+ * @example
+ * await fetch(`${url}/orders`, { method: 'POST', headers: testToken(gate).headers });
+ */
 export function testToken(gate: Gate, options: TestTokenOptions = {}): TestToken {
   const { identity, cookie: given, https = false, ...tokenOptions } = options;
   const core = coreOf(gate, 'testToken');
@@ -45,7 +53,7 @@ export function testToken(gate: Gate, options: TestTokenOptions = {}): TestToken
     capture() {},
   };
   const policy = policyOf('protect', core, { identify: () => identity });
-  const token = new RequestGate(new Visit(core, policy, exchange, undefined)).token(tokenOptions);
+  const token = new RequestGate(new GuardedRequest(core, policy, exchange, undefined)).token(tokenOptions);
   sendHeaders({
     status: 200,
     get: () => undefined,

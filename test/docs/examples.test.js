@@ -224,7 +224,8 @@ test('every code block is checked', () => {
   // next/ is built with the Next.js adapter's tests. The rest are read by other examples.
   const covered = [...Object.keys(CHECKS), 'next/', 'common.ts', 'messages'];
   const unchecked = EXAMPLES.filter(
-    ({ language, file }) => language !== 'sh' && !covered.some((name) => file?.startsWith(name)),
+    ({ language, file }) =>
+      !['sh', 'mermaid'].includes(language) && !covered.some((name) => file?.startsWith(name)),
   );
   assert.deepEqual(unchecked, []);
 });
@@ -247,4 +248,14 @@ test('every link leads to a file, and to a heading in it', () => {
       );
     }
   }
+});
+
+test('every source file that the architecture page names, in its diagrams too, exists', () => {
+  const named = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8').match(
+    /[\w-]+(\/[\w.-]+)+\.[jt]s\b/g,
+  );
+  assert.deepEqual(
+    named.filter((path) => !existsSync(join(ROOT, path.startsWith('test/') ? '' : 'src', path))),
+    [],
+  );
 });

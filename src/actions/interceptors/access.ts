@@ -1,12 +1,12 @@
-import { visitOf } from '../../gate/context.js';
-import { misuse, OncegateError } from '../../gate/errors.js';
-import { page, pageHeaders } from '../../gate/page.js';
-import { parsedPayload } from '../../gate/payload/parsed.js';
-import { isSafeMethod } from '../../gate/policy.js';
+import { misuse, OncegateError } from '../../common/errors.js';
+import { requestOf } from '../../gate/context.js';
 import { ProtectGuard } from '../../gate/protect.js';
-import { refusalText } from '../../gate/refusal-answer.js';
-import type { Visit } from '../../gate/visit.js';
-import type { Layer, Setting } from '../definition.js';
+import type { GuardedRequest } from '../../gate/request.js';
+import { isSafeMethod } from '../../http/intent.js';
+import { parsedPayload } from '../../payload/parsed.js';
+import { refusalText } from '../../refusals/answer.js';
+import { page, pageHeaders } from '../../refusals/page.js';
+import type { Layer, Setting } from '../core/invocation.js';
 import { builtIn, PASS } from './built-in.js';
 
 export interface TokenParams {
@@ -30,16 +30,17 @@ function tokenCheck(
     const { state } = c;
     if (isSafeMethod(state.exchange.method)) return next();
     state.gate = guard.open(state.exchange, state.gate);
-    if (state.received) (visitOf(state.gate) as Visit).payload = parsedPayload(state.received.body);
-    const verdict = await guard.decide(state.gate);
-    if (verdict === undefined) return next();
-    if (!(verdict instanceof OncegateError)) return { type: 'answer', answer: verdict };
-    c.refusal = verdict;
-    c.status = verdict.status;
-    for (const [name, value] of Object.entries(verdict.headers)) c.addHeader(name, value);
-    c.addError(refusalText(c.visit, c.locale, verdict.code));
+    if (state.received)
+      (requestOf(state.gate) as GuardedRequest).payload = parsedPayload(state.received.body);
+    const decision = await guard.decide(state.gate);
+    if (decision === undefined) return next();
+    if (!(decision instanceof OncegateError)) return { type: 'answer', answer: decision };
+    c.refusal = decision;
+    c.status = decision.status;
+    for (const [name, value] of Object.entries(decision.headers)) c.addHeader(name, value);
+    c.addError(refusalText(decision.code, app.core.translations, c.locale));
     // What a genuine form said may be shown again. What a forged one said must not be.
-    if (verdict.code === 'token_expired' || verdict.code === 'payload_changed') c.typed = c.fields;
+    if (decision.code === 'token_expired' || decision.code === 'payload_changed') c.typed = c.fields;
     // The result may well be the form's own page.
     c.data = await definition.prepare?.(c as never);
     return 'invalid.token';
@@ -69,6 +70,7 @@ export interface RolesParams {
   disallowedRoles: readonly string[];
 }
 
+/** Admits or refuses a user by the roles that `rolesOf` gives. A refused one gets the `forbidden` result, or a 403 page. */
 export const roles = builtIn(
   'roles',
   { allowedRoles: [], disallowedRoles: [] },

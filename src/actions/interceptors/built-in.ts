@@ -1,6 +1,5 @@
-import type { Layer, Setting } from '../definition.js';
-import type { Invocation } from '../invocation.js';
-import { type Interceptor, type MethodFilter, Step } from '../stack.js';
+import type { Invocation, Layer, Setting } from '../core/invocation.js';
+import { type Interceptor, type MethodFilter, Step } from '../core/stack.js';
 
 /** Like `interceptor`, but `setUp` sees the action at start-up, and the interceptor sees the whole invocation. */
 export function builtIn<const Name extends string, Params extends object>(

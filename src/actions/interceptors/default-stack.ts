@@ -1,4 +1,4 @@
-import { stack } from '../stack.js';
+import { stack } from '../core/stack.js';
 import { roles, tokenSession } from './access.js';
 import { debugging, profiling } from './diagnostics.js';
 import { modelDriven, params, prepare, staticParams, validation, workflow } from './input.js';

@@ -1,7 +1,7 @@
 import { redact } from '../../binding/form-state.js';
-import type { Outcome } from '../context.js';
-import type { Invocation } from '../invocation.js';
-import { json } from '../results.js';
+import type { Outcome } from '../core/context.js';
+import type { Invocation } from '../core/invocation.js';
+import { json } from '../core/results.js';
 import { builtIn, PASS } from './built-in.js';
 
 export interface LogParams {
@@ -14,6 +14,7 @@ const LOG_DEFAULTS: LogParams = { log: (line) => console.info(line) };
 const describe = (c: Invocation): string => `${c.action.definition.path} ${c.method}`;
 const nameOf = (outcome: Outcome): string => (typeof outcome === 'string' ? outcome : outcome.type);
 
+/** Logs when an action starts, and how it ends. */
 export const logger = builtIn('logger', LOG_DEFAULTS, ({ log }: LogParams) => async (c, next) => {
   log(`${describe(c)} started`);
   let ending = 'threw';

@@ -1,20 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../../binding/form-state.js';
-import { digest, randomText } from '../../gate/crypto.js';
-import { Refusal } from '../../gate/errors.js';
-import { escapeHtml } from '../../gate/html.js';
-import { codeFor } from '../../gate/obstacles.js';
-import { page, pageHeaders } from '../../gate/page.js';
-import { wantsPage } from '../../gate/refusal-answer.js';
-import { ownPath, resolveUrl } from '../../gate/url.js';
-import { TIMER, TTL, validate, WAIT } from '../../gate/validate.js';
+import { AT_ONCE } from '../../claims/claims.js';
+import { codeFor } from '../../claims/refusal-code.js';
+import { digest, randomText } from '../../common/crypto.js';
+import { Refusal } from '../../common/errors.js';
+import { escapeHtml } from '../../common/html.js';
+import { TIMER, TTL, validate, WAIT } from '../../common/options.js';
+import { wantsPage } from '../../http/intent.js';
+import { ownPath, resolveUrl } from '../../http/url.js';
+import { page, pageHeaders } from '../../refusals/page.js';
 import type { Claim } from '../../stores/contract.js';
-import type { Outcome } from '../context.js';
-import type { Invocation } from '../invocation.js';
-import { restore, runJob } from '../job.js';
-import { json } from '../results.js';
-import type { Next } from '../stack.js';
+import type { Outcome } from '../core/context.js';
+import type { Invocation } from '../core/invocation.js';
+import { json } from '../core/results.js';
+import type { Next } from '../core/stack.js';
 import { builtIn } from './built-in.js';
+import { restore, runJob } from './job.js';
 
 export interface WaitParams {
   /** A job that ends within this time is answered at once, with no wait page. */
@@ -27,10 +28,12 @@ export interface WaitParams {
 
 /** A ticket is a cookie's slot and a nonce. Only the browser and login that started a job can work out its id. */
 function claimFor(c: Invocation, ticket: string, ttl: number): Claim {
-  const { visit } = c;
-  const browser = visit.jar().find(ticket.slice(0, 4))?.secret ?? randomText(22);
-  const id = digest(JSON.stringify([browser, ticket, visit.identity(), c.action.definition.path, c.method]));
-  return visit.core.newClaim('key', `j${id}`, '', undefined, visit.core.now() + ttl, false);
+  const { guarded } = c;
+  const browser = guarded.cookies.find(ticket.slice(0, 4))?.secret ?? randomText(22);
+  const id = digest(
+    JSON.stringify([browser, ticket, guarded.identity(), c.action.definition.path, c.method]),
+  );
+  return guarded.core.newClaim({ id: `j${id}`, expiresAt: guarded.core.now() + ttl });
 }
 
 function finished(c: Invocation, stored: string): Outcome {
@@ -41,16 +44,16 @@ function finished(c: Invocation, stored: string): Outcome {
 }
 
 async function start(c: Invocation, next: Next, { delay, ttl }: WaitParams): Promise<Outcome> {
-  const { visit, state } = c;
+  const { guarded, state } = c;
   // Makes sure that the browser has a cookie.
   c.gate.token();
-  const ticket = `${visit.jar().all()[0]?.slot}${randomText(22)}`;
-  const contest = await visit.core.claims.acquire(claimFor(c, ticket, ttl), { wait: 0, transaction: false });
-  if (contest.state !== 'held') {
+  const ticket = `${guarded.cookies.all()[0]?.slot}${randomText(22)}`;
+  const claimed = await guarded.core.claims.acquire(claimFor(c, ticket, ttl), AT_ONCE);
+  if (claimed.state !== 'held') {
     c.releaseIfUnspent();
     throw new Refusal('store_unavailable');
   }
-  const job = runJob(c, next, contest);
+  const job = runJob(c, next, claimed);
   state.background = job;
   const early = delay > 0 ? await Promise.race([job, sleep(delay, undefined, { ref: false })]) : undefined;
   if (early !== undefined) return finished(c, early);
@@ -74,8 +77,8 @@ function waitPage(c: Invocation): Outcome {
 }
 
 async function poll(c: Invocation, ticket: string, { refresh, ttl }: WaitParams): Promise<Outcome> {
-  const found = await c.visit.core.claims.read(claimFor(c, ticket, ttl));
-  c.visit.markPrivate();
+  const found = await c.guarded.core.claims.read(claimFor(c, ticket, ttl));
+  c.guarded.issuer.markPrivate();
   if (found.state === 'done') return finished(c, found.outcome);
   if (found.state === 'free')
     throw new Refusal('token_expired', "This job is over, or is another browser's.");

@@ -2,9 +2,10 @@ import { bind } from '../../binding/bind.js';
 import { dropToken } from '../../binding/fields.js';
 import { isWithin, nameOf, normalName } from '../../binding/names.js';
 import { addProblems, validateValues } from '../../binding/validate.js';
-import { misuse } from '../../gate/errors.js';
-import type { Invocation } from '../invocation.js';
-import { requireNested } from '../results.js';
+import { misuse } from '../../common/errors.js';
+import { isPlainObject } from '../../common/objects.js';
+import type { Invocation } from '../core/invocation.js';
+import { requireNested } from '../core/results.js';
 import { builtIn } from './built-in.js';
 import { requireDeclared } from './request.js';
 
@@ -12,15 +13,10 @@ import { requireDeclared } from './request.js';
 
 type Values = Record<string, unknown>;
 
-const isPlain = (value: unknown): value is Values =>
-  typeof value === 'object' &&
-  value !== null &&
-  [Object.prototype, null].includes(Object.getPrototypeOf(value));
-
 /** `over` laid on `under`, without changing either. Lists are replaced whole. */
 export function overlay(under: unknown, over: unknown): unknown {
   if (over === undefined) return under;
-  if (typeof under !== 'object' || under === null || !isPlain(over)) return over;
+  if (typeof under !== 'object' || under === null || !isPlainObject(over)) return over;
   return {
     ...under,
     ...Object.fromEntries(
@@ -31,7 +27,7 @@ export function overlay(under: unknown, over: unknown): unknown {
 
 /** Takes out of the request's fields whatever the application has fixed. */
 function dropFixed(c: Invocation, fixed: unknown, path: string[]): void {
-  if (isPlain(fixed)) {
+  if (isPlainObject(fixed)) {
     for (const [key, value] of Object.entries(fixed)) dropFixed(c, value, [...path, key]);
     // Text sent for the object itself would hide the fields fixed inside it.
     c.fields.delete(nameOf(path));
@@ -41,11 +37,13 @@ function dropFixed(c: Invocation, fixed: unknown, path: string[]): void {
   for (const name of c.fields.keys()) if (isWithin(name, prefix)) c.fields.delete(name);
 }
 
+/** Calls the action's `prepare`, and puts what it gives in `c.data`. */
 export const prepare = builtIn('prepare', {}, (_params, { definition }) => async (c, next) => {
   c.data = await definition.prepare?.(c as never);
   return next();
 });
 
+/** Calls the action's `model`, whose values stay for fields that are not sent. */
 export const modelDriven = builtIn('modelDriven', {}, (_params, { definition }) => async (c, next) => {
   c.models.push(await definition.model?.(c));
   return next();
@@ -69,7 +67,7 @@ export const staticParams = builtIn(
 export const params = builtIn('params', {}, (_params, { shape }) => (c, next) => {
   // A link must not be able to fill in a form.
   if (c.isLooking) c.fields.clear();
-  dropToken(c.fields, c.visit);
+  dropToken(c.fields, c.guarded);
   for (const [name, value] of Object.entries(c.params)) c.fields.set(name, [value]);
   for (const fixed of c.fixed) dropFixed(c, fixed, []);
   const base = [...c.models, ...c.fixed].reduce(overlay, undefined);

@@ -1,14 +1,14 @@
 import { applyMarkers, CHECKBOX_MARKER, LIST_MARKER } from '../../binding/fields.js';
 import { isWithin, normalName, parseName } from '../../binding/names.js';
 import { shapeAt } from '../../binding/shape.js';
-import { misuse } from '../../gate/errors.js';
-import { MAX_TTL } from '../../gate/limits.js';
-import { BYTES, listOf, TEXT, validate } from '../../gate/validate.js';
-import { LOCALE_COOKIE } from '../../gate/visit.js';
+import { misuse } from '../../common/errors.js';
+import { MAX_TTL } from '../../common/limits.js';
+import { BYTES, listOf, TEXT, validate } from '../../common/options.js';
+import { LOCALE_COOKIE, wantedLocales } from '../../gate/refuse.js';
 import { Language } from '../../messages/language.js';
 import { parseLocale } from '../../messages/translations.js';
-import type { Setting } from '../definition.js';
-import { DEFAULT_LIMITS, type UploadLimits } from '../uploads.js';
+import type { Setting } from '../core/invocation.js';
+import { DEFAULT_LIMITS, type UploadLimits } from '../core/uploads.js';
 import { builtIn, PASS } from './built-in.js';
 
 // Interceptors that read the request and reshape its fields. All that they write goes through `params`.
@@ -46,6 +46,7 @@ export interface I18nParams {
   requestOnlyParameterName: string;
 }
 
+/** Lets a request choose its language with a parameter. */
 export const i18n = builtIn(
   'i18n',
   { parameterName: 'request_locale', requestOnlyParameterName: 'request_only_locale' },
@@ -59,16 +60,17 @@ export const i18n = builtIn(
       };
       const [lasting, once] = [take(params.parameterName), take(params.requestOnlyParameterName)];
       if (lasting) {
-        c.visit.markPrivate();
-        c.addHeader('set-cookie', c.visit.jar().serialize(LOCALE_COOKIE, lasting, MAX_TTL));
+        c.guarded.issuer.markPrivate();
+        c.addHeader('set-cookie', c.guarded.cookies.serialize(LOCALE_COOKIE, lasting, MAX_TTL));
       }
-      c.visit.locale = lasting ?? once;
-      c.language = new Language(translations, c.visit.wantedLocales());
+      c.guarded.locale = lasting ?? once;
+      c.language = new Language(translations, wantedLocales(c.guarded));
       c.addHeader('vary', 'Accept-Language, Cookie');
       return next();
     },
 );
 
+/** Copies a field to another name, unless that one was sent too. */
 export const alias = builtIn(
   'alias',
   { aliases: {} },
@@ -91,6 +93,7 @@ export interface CookieParams {
   cookiesValue: readonly string[];
 }
 
+/** Fills fields from the cookies that it is told to read. */
 export const cookie = builtIn(
   'cookie',
   { cookiesName: [], cookiesValue: [] },
@@ -137,6 +140,7 @@ export const parameterFilter = builtIn(
   },
 );
 
+/** Gives an unticked checkbox a value, since browsers send nothing for it. */
 export const checkbox = builtIn(
   'checkbox',
   { uncheckedValue: 'false' },
@@ -147,6 +151,7 @@ export const checkbox = builtIn(
     },
 );
 
+/** Gives a list with nothing chosen an empty value, since browsers send nothing for it. */
 export const multiselect = builtIn('multiselect', {}, () => (c, next) => {
   applyMarkers(c.fields, LIST_MARKER, []);
   return next();

@@ -1,11 +1,11 @@
 import { parseName, valueAt } from '../../binding/names.js';
-import { misuse } from '../../gate/errors.js';
-import { TTL, validate } from '../../gate/validate.js';
-import type { Invocation } from '../invocation.js';
-import { Keepsake } from '../keepsake.js';
-import { withoutFiles } from '../uploads.js';
+import { misuse } from '../../common/errors.js';
+import { TTL, validate } from '../../common/options.js';
+import type { Invocation } from '../core/invocation.js';
+import { withoutFiles } from '../core/uploads.js';
 import { builtIn, PASS } from './built-in.js';
 import { overlay } from './input.js';
+import { SealedCookie } from './sealed-cookie.js';
 
 const FLASH_TTL = 5 * 60_000;
 
@@ -16,20 +16,20 @@ interface Flash {
 
 /** Carries messages and errors over a redirect, to the next page that an action shows. */
 export const store = builtIn('store', {}, () => async (c, next) => {
-  const keepsake = new Keepsake<Flash>(c, 'flash');
+  const cookie = new SealedCookie<Flash>(c, 'flash');
   // An Ajax form follows the redirect unseen, and then loads the page for real.
   const isShown =
     c.isLooking &&
     c.request.method === 'GET' &&
     !c.request.header('x-oncegate-ajax') &&
     !c.request.header('sec-purpose');
-  const flash = isShown ? await keepsake.read() : undefined;
+  const flash = isShown ? await cookie.read() : undefined;
   c.messages.push(...(flash?.messages ?? []));
   for (const [name, texts] of flash?.errors ?? []) c.errors.set(name, texts);
   c.resultListeners.push(async ({ type }) => {
     if (type === 'redirect' && c.messages.length + c.errors.size > 0)
-      await keepsake.write({ messages: c.messages, errors: c.errors }, FLASH_TTL);
-    else if (type === 'view' && flash) keepsake.clear();
+      await cookie.write({ messages: c.messages, errors: c.errors }, FLASH_TTL);
+    else if (type === 'view' && flash) cookie.clear();
   });
   return next();
 });
@@ -63,15 +63,14 @@ export const scope = builtIn(
     }
     if (key === '') return PASS;
     return async (c, next) => {
-      const keepsake = new Keepsake<unknown>(c, `scope.${key}`, () => c.visit.identity());
-      const kept = type === 'start' ? undefined : await keepsake.read();
+      const cookie = new SealedCookie<unknown>(c, `scope.${key}`, () => c.guarded.identity());
+      const kept = type === 'start' ? undefined : await cookie.read();
       c.models.push(kept);
-      if (kept) c.visit.markPrivate();
+      if (kept) c.guarded.issuer.markPrivate();
       const outcome = await next();
       if (!c.valid || c.errors.size > 0) return outcome;
-      if (type === 'end') keepsake.clear();
-      else
-        await keepsake.write(withoutCleared(overlay(structuredClone(kept), withoutFiles(c.values)), c), ttl);
+      if (type === 'end') cookie.clear();
+      else await cookie.write(withoutCleared(overlay(structuredClone(kept), withoutFiles(c.values)), c), ttl);
       return outcome;
     };
   },

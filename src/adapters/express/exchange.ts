@@ -1,16 +1,15 @@
 import type { Request, Response } from 'express';
-import type { Recorder } from '../../gate/exchange.js';
+import type { Recorder } from '../../http/exchange.js';
 import { NodeExchange } from '../node/exchange.js';
-import { watchForThrows } from './errors.js';
+import { mayHavePlaceholderBody, trustsNearestProxy, watchForThrows } from './internals.js';
 
 export class ExpressExchange extends NodeExchange<Request> {
   constructor(req: Request, res: Response) {
     super(req, req, res, req.method, req.originalUrl);
   }
 
-  /** Only Express 4 has `req.param`, and its parsers set `_body` when they have read. */
   protected override mayBePlaceholder(): boolean {
-    return 'param' in this.native && !(this.native as { _body?: boolean })._body;
+    return mayHavePlaceholderBody(this.native);
   }
 
   override capture(recorder: Recorder): void {
@@ -19,8 +18,8 @@ export class ExpressExchange extends NodeExchange<Request> {
   }
 
   protected override trustsProxy(): boolean {
-    const { headers, app, socket } = this.native;
+    const { headers } = this.native;
     if (headers['x-forwarded-proto'] === undefined && headers['x-forwarded-host'] === undefined) return false;
-    return app.get('trust proxy fn')(socket.remoteAddress, 0);
+    return trustsNearestProxy(this.native);
   }
 }

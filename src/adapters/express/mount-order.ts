@@ -1,9 +1,9 @@
 import type { Request } from 'express';
-import { misuse } from '../../gate/errors.js';
-import type { Identity } from '../../gate/policy.js';
+import { misuse } from '../../common/errors.js';
+import type { Identity } from '../../gate/identity.js';
 
-// With its source mounted after `protect`, an identity is there when a page renders and gone when
-// its form comes back, so that every form would be refused.
+// If the session is mounted after `protect`, `identify` finds the user when a page renders, but not when
+// the guard checks that page's form. Every form would be refused, so this turns it into an error with advice.
 
 const SOURCES = [
   { name: 'the session', sign: 'session', sets: ['session', 'sessionID'] },

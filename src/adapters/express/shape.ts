@@ -6,7 +6,7 @@ import type { Request, Response } from 'express';
  */
 const HAS_CHURN = Number.parseInt(process.versions.v8 ?? '', 10) < 13;
 
-/** Taking a property out and putting it back makes an object a dictionary, which has no such cost. */
+/** Only for speed. Taking a property out and putting it back turns an object into a dictionary, which has no such cost. */
 export function settleShape(req: Request, res: Response): void {
   if (!HAS_CHURN) return;
   const { httpVersionMinor } = req;

@@ -1,8 +1,9 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Answer } from '../../gate/exchange.js';
+import type { Answer } from '../../http/answer.js';
 import { hasBody, isUnread } from '../node/body.js';
 import { NodeExchange, type Parsed } from '../node/exchange.js';
 import { type GivenHeaders, listHeaders, sendAnswer } from '../node/headers.js';
+import { hideDisconnect } from './internals.js';
 
 export class FastifyExchange extends NodeExchange<FastifyRequest> {
   constructor(request: FastifyRequest, reply: FastifyReply) {
@@ -17,14 +18,8 @@ export class FastifyExchange extends NodeExchange<FastifyRequest> {
     return this.native.protocol === 'https';
   }
 
-  /** Fastify sends nothing for a handler that returns nothing once its client has gone, so the claim would never end. */
   override onClientLeft(): void {
-    const { req, native } = this;
-    if (req.httpVersionMajor !== 1) return;
-    req.aborted = false;
-    Object.defineProperty(native, 'socket', {
-      value: Object.create(req.socket, { destroyed: { value: false } }),
-    });
+    hideDisconnect(this.native);
   }
 
   protected override parsed(): Parsed {

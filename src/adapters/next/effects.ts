@@ -33,7 +33,11 @@ export interface Navigation {
   readonly location: string | undefined;
 }
 
-/** Recognises what `redirect`, `notFound`, `forbidden` and `unauthorized` throw. */
+/**
+ * Recognises what `redirect`, `notFound`, `forbidden` and `unauthorized` throw. Next.js has no public way to
+ * read a location or status from these errors, so this parses their private `digest`. An error in a new
+ * format would count as an ordinary throw, which keeps the request spent and rolls a transaction back.
+ */
 export function navigationOf(error: unknown): Navigation | undefined {
   const digest = (error as { digest?: unknown } | undefined)?.digest;
   if (typeof digest !== 'string') return undefined;

@@ -1,6 +1,6 @@
-import type { Exchange, OutgoingHeaders, ParsedBody, Recorder } from '../../gate/exchange.js';
-import type { Identity } from '../../gate/policy.js';
-import { forwarded } from '../forwarded.js';
+import type { Identity } from '../../gate/identity.js';
+import type { Exchange, OutgoingHeaders, ParsedBody, Recorder } from '../../http/exchange.js';
+import { forwarded } from '../shared/forwarded.js';
 
 /** A render or a Server Action, where Next.js shows the request's headers and nothing else. */
 export class HeadersExchange implements Exchange<Identity> {

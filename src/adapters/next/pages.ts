@@ -1,15 +1,15 @@
 import { headers } from 'next/headers.js';
 import { type NextRequest, NextResponse } from 'next/server.js';
-import type { Awaitable } from '../../gate/awaitable.js';
-import { type GateContext, visitOf } from '../../gate/context.js';
-import { CookieJar } from '../../gate/cookie.js';
+import type { Awaitable } from '../../common/awaitable.js';
+import { misuse } from '../../common/errors.js';
+import { DAY } from '../../common/limits.js';
+import { type GateContext, requestOf } from '../../gate/context.js';
 import { coreOf } from '../../gate/core.js';
-import { misuse } from '../../gate/errors.js';
-import { NO_BODY } from '../../gate/exchange.js';
 import type { Gate } from '../../gate/gate.js';
-import { DAY } from '../../gate/limits.js';
-import type { Identity } from '../../gate/policy.js';
+import type { Identity } from '../../gate/identity.js';
 import { ProtectGuard } from '../../gate/protect.js';
+import { NO_BODY } from '../../http/exchange.js';
+import { CookieJar } from '../../tokens/cookie.js';
 import { HeadersExchange } from './exchange.js';
 
 /** For `proxy.ts`. Sets the gate's cookie, which a page cannot do while it renders. */
@@ -40,7 +40,7 @@ export async function pageGate(
   const exchange = new HeadersExchange(await headers(), 'GET', '/', NO_BODY);
   const identity = await identify?.();
   const context = new ProtectGuard(gate, { identify: () => identity }).open(exchange, undefined);
-  if (visitOf(context)?.jar().all().length === 0) {
+  if (requestOf(context)?.cookies.all().length === 0) {
     throw misuse(
       'this page has no cookie. In proxy.ts, export const proxy = gateProxy(gate), and match the page.',
     );

@@ -1,19 +1,22 @@
 import { headers } from 'next/headers.js';
-import type { Awaitable } from '../../gate/awaitable.js';
+import { decodeResult, encodeError, encodeValue } from '../../claims/stored-value.js';
+import type { Awaitable } from '../../common/awaitable.js';
+import { digest } from '../../common/crypto.js';
+import { COMMIT_FAILED, OncegateError } from '../../common/errors.js';
+import { BOOLEAN, matching } from '../../common/options.js';
 import { type GateContext, markThrown } from '../../gate/context.js';
-import { digest } from '../../gate/crypto.js';
-import { OncegateError } from '../../gate/errors.js';
-import type { Answer, HeaderList, ParsedBody } from '../../gate/exchange.js';
 import type { Gate } from '../../gate/gate.js';
-import type { Identity, ProtectPolicy } from '../../gate/policy.js';
+import type { Identity } from '../../gate/identity.js';
+import type { ProtectPolicy } from '../../gate/policy.js';
 import { ProtectGuard } from '../../gate/protect.js';
-import { BOOLEAN, matching } from '../../gate/validate.js';
-import { COMMIT_FAILED, decodeResult, encodeError, encodeValue } from '../../gate/work.js';
+import type { Answer, HeaderList } from '../../http/answer.js';
+import type { ParsedBody } from '../../http/exchange.js';
+import { requireHandler } from '../shared/wrapping.js';
 import { formDataBody } from '../web/form-data.js';
-import { requireHandler } from '../wrapping.js';
 import { navigationError, navigationOf, setCookies, watchCookies } from './effects.js';
 import { HeadersExchange } from './exchange.js';
 
+/** The options of `protectAction`. */
 export interface ActionOptions<Refused>
   extends Pick<ProtectPolicy<never>, 'mode' | 'wait' | 'transaction' | 'rerunAfterCrash' | 'reportOnly'> {
   /** The login session's id, if any. Give `pageGate` the same function. */
@@ -84,6 +87,9 @@ async function perform<Result>(
 /**
  * Wraps a Server Action so that it runs once for each token. A duplicate gets the same value,
  * redirect or error. The gate context comes first, since the client decides how many arguments follow.
+ *
+ * @example
+ * export const pay = protectAction(gate, async (context, form) => redirect(await placeOrder(form)));
  */
 export function protectAction<Args extends unknown[], Result, Refused = never>(
   gate: Gate,
@@ -109,10 +115,10 @@ export function protectAction<Args extends unknown[], Result, Refused = never>(
       await identify?.(),
     );
     const context = guard.open(exchange, undefined);
-    const verdict = await guard.decide(context);
-    if (verdict === undefined) return perform(exchange, context, () => action(context, ...args));
-    if (verdict instanceof OncegateError) return refuse(verdict);
-    const replayed = await replay(verdict);
+    const decision = await guard.decide(context);
+    if (decision === undefined) return perform(exchange, context, () => action(context, ...args));
+    if (decision instanceof OncegateError) return refuse(decision);
+    const replayed = await replay(decision);
     return replayed ? (replayed.value as Result) : refuse(new OncegateError('duplicate'));
   };
 }

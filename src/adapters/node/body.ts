@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import type { RawBody } from '../../gate/exchange.js';
+import type { RawBody } from '../../http/exchange.js';
+import { hasArrivedWhole, seemReadable } from './internals.js';
 
 export function hasBody({ headers, httpVersionMajor, method }: IncomingMessage): boolean {
   if (headers['content-length'] !== undefined) return Number(headers['content-length']) > 0;
@@ -24,16 +25,16 @@ export class BodyLoan implements RawBody {
   private readonly push: IncomingMessage['push'];
   /** The client has sent all of the body. */
   private complete: boolean;
-  private putOff = (): void => {};
+  private destroyLate = (): void => {};
   private stopWatching = (): void => {};
   private discard = (): void => {};
 
   constructor(private readonly req: IncomingMessage) {
     const read = req._read.bind(req);
     this.push = req.push.bind(req);
-    const arrived = (req as { _readableState?: { ended?: boolean } })._readableState?.ended;
+    const arrived = hasArrivedWhole(req);
     const buffered: Buffer | string | null = req.readableLength > 0 ? req.read() : null;
-    this.complete = arrived === true;
+    this.complete = arrived;
     this.outliveClient();
     if (arrived) {
       if (buffered) req.unshift(buffered);
@@ -84,7 +85,7 @@ export class BodyLoan implements RawBody {
     this.stopWatching();
     if (req.listenerCount('data') > 0 || req.listenerCount('readable') > 0) return;
     this.discard();
-    this.putOff();
+    this.destroyLate();
     if (!diverted || diverted.readableEnded) return;
     // As Node does for a body that nobody reads: the client may not look at the answer until it has sent all.
     void (async () => {
@@ -101,15 +102,13 @@ export class BodyLoan implements RawBody {
     const { socket } = req;
     if (req.httpVersionMajor !== 1 || !socket?.once) return;
     const destroy = req.destroy.bind(req);
-    // body-parser skips a request whose socket has ended.
-    const seemOpen = (): unknown =>
-      this.complete && Object.defineProperty(socket, 'readable', { configurable: true, value: true });
-    socket.once('end', seemOpen);
-    this.stopWatching = (): unknown => socket.off('end', seemOpen);
+    const keepReadable = (): unknown => this.complete && seemReadable(socket);
+    socket.once('end', keepReadable);
+    this.stopWatching = (): unknown => socket.off('end', keepReadable);
     req.destroy = (error?: NodeJS.ErrnoException): IncomingMessage => {
       if (!this.complete || error?.code !== 'ECONNRESET') return destroy(error);
-      seemOpen();
-      this.putOff = (): unknown => destroy();
+      keepReadable();
+      this.destroyLate = (): unknown => destroy();
       return req;
     };
   }

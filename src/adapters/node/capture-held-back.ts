@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Recorder } from '../../gate/exchange.js';
+import type { Recorder } from '../../http/exchange.js';
 import { Capture, type CaptureHost, givenTo } from './capture.js';
 import { currentHeaders, listHeaders, prepareAnswer, setHeaders } from './headers.js';
 import { callbackOf, Written } from './written.js';

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import type { Answer, HeaderList, Recorder } from '../../gate/exchange.js';
-import { hasNoBody } from '../replay.js';
+import type { Answer, HeaderList } from '../../http/answer.js';
+import { hasNoBody } from '../../http/answer.js';
+import type { Recorder } from '../../http/exchange.js';
 import { Capture, type CaptureHost, givenTo } from './capture.js';
 import { currentHeaders, listHeaders } from './headers.js';
 import { callbackOf, Written } from './written.js';

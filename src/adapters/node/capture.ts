@@ -1,8 +1,10 @@
 import type { ServerResponse } from 'node:http';
-import { type Awaitable, isPromise } from '../../gate/awaitable.js';
-import type { Answer, Recorder } from '../../gate/exchange.js';
-import { clientLeft, Disconnect, deferOnFinished, type Interrupted, wasGivenUp } from './disconnect.js';
+import { type Awaitable, isPromise } from '../../common/awaitable.js';
+import type { Answer } from '../../http/answer.js';
+import type { Recorder } from '../../http/exchange.js';
+import { clientLeft, Disconnect, type Interrupted, wasGivenUp } from './disconnect.js';
 import type { GivenHeaders } from './headers.js';
+import { deferOnFinished } from './internals.js';
 import type { Written } from './written.js';
 
 type Method = (this: ServerResponse, ...args: unknown[]) => unknown;
@@ -41,7 +43,7 @@ export function whenSent(res: Held, proceed: () => void): void {
  * and bytes as a pair: both compressed, or neither.
  */
 export abstract class Capture implements Interrupted {
-  readonly patience: number;
+  readonly lease: number;
   over = false;
   begun = false;
   protected readonly inner: Patched;
@@ -56,7 +58,7 @@ export abstract class Capture implements Interrupted {
     protected readonly written: Written,
     private readonly host: CaptureHost,
   ) {
-    this.patience = recorder.patience;
+    this.lease = recorder.lease;
     const patched = res as unknown as Patched;
     this.inner = { writeHead: patched.writeHead, write: patched.write, end: patched.end, emit: patched.emit };
     // Bound, not written here as arrows: V8 puts a function literal that is assigned to a property in

@@ -1,10 +1,10 @@
 import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { seemOpen } from './internals.js';
 
 /** The capture's side of a lost connection. */
 export interface Interrupted {
   readonly res: ServerResponse;
-  readonly patience: number;
+  readonly lease: number;
   /** The handler has ended its response, or the response was given up. */
   readonly over: boolean;
   /** The handler has started to write. */
@@ -13,21 +13,15 @@ export interface Interrupted {
   breakOff(): void;
 }
 
-/** In leases. A handler that stops when its client leaves cannot be told from one that is still at work. */
-const SILENT_PATIENCE = 10;
-
-interface Internals {
-  socket: Socket | null;
-  destroyed: boolean;
-  _closed: boolean;
-}
+/** How long a handler may stay silent after its client has left. One that gave up looks like one that is still at work. */
+const LEASES_TO_START = 10;
 
 /**
  * A double click cancels the first request, and Node then stops every pipe and file on its way to
  * that response. This keeps the response open, without a socket, until the handler has written it all.
  */
 export class Disconnect {
-  private readonly socket: Socket | null;
+  private readonly seemClosed: () => void;
   private isWriting = false;
   private timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -37,13 +31,12 @@ export class Disconnect {
     private readonly emitClose: (() => void) | undefined,
   ) {
     const { res } = capture;
-    this.socket = res.socket;
-    if (res.req.httpVersionMajor === 1) this.pretend({ socket: null, destroyed: false, _closed: false });
+    this.seemClosed = seemOpen(res);
     res.destroy = (): ServerResponse => {
       capture.breakOff();
       return res;
     };
-    this.giveUpAfter(SILENT_PATIENCE * capture.patience);
+    this.giveUpAfter(LEASES_TO_START * capture.lease);
     if (!capture.begun) return;
     this.onWrite();
     res.emit('drain');
@@ -51,7 +44,7 @@ export class Disconnect {
 
   /** With no client to close it, a stream that stalled or never ends needs a deadline. */
   onWrite(): void {
-    if (!this.isWriting) this.giveUpAfter(this.capture.patience);
+    if (!this.isWriting) this.giveUpAfter(this.capture.lease);
     this.isWriting = true;
   }
 
@@ -62,14 +55,8 @@ export class Disconnect {
 
   end(): void {
     clearTimeout(this.timer);
-    if (this.capture.res.req.httpVersionMajor === 1) {
-      this.pretend({ socket: this.socket, destroyed: true, _closed: true });
-    }
+    this.seemClosed();
     this.emitClose?.();
-  }
-
-  private pretend(state: Internals): void {
-    Object.assign(this.capture.res, state);
   }
 }
 
@@ -87,26 +74,4 @@ export function clientLeft(res: ServerResponse): boolean {
 export function wasGivenUp(res: ServerResponse): boolean {
   // `errored` is null until `destroy` sets it to its argument, which may be undefined.
   return res.req.httpVersionMajor === 1 && (res.errored !== null || (res.headersSent && !clientLeft(res)));
-}
-
-type FinishListener = (error: Error | undefined, res: ServerResponse) => void;
-
-/**
- * `sendFile` and Koa learn of a lost client through the on-finished package, which watches the
- * socket itself. This keeps its listeners waiting until the returned function is called.
- */
-export function deferOnFinished(res: ServerResponse): () => void {
-  const { socket } = res;
-  const deferred: FinishListener[] = [];
-  const defer = (): void => {
-    deferred.push(
-      ...((res as { __onFinished?: { queue?: FinishListener[] } }).__onFinished?.queue?.splice(0) ?? []),
-    );
-  };
-  if (res.req.httpVersionMajor !== 1 || !socket) return () => {};
-  socket.prependListener('error', defer).prependListener('close', defer);
-  return () => {
-    socket.off('error', defer).off('close', defer);
-    for (const listener of deferred.splice(0)) listener(undefined, res);
-  };
 }

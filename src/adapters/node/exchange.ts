@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import onHeaders from 'on-headers';
-import { misuse } from '../../gate/errors.js';
+import { misuse } from '../../common/errors.js';
 import {
   type Body,
   type Exchange,
@@ -9,8 +9,8 @@ import {
   type OutgoingHeaders,
   type ParsedBody,
   type Recorder,
-} from '../../gate/exchange.js';
-import { forwarded } from '../forwarded.js';
+} from '../../http/exchange.js';
+import { forwarded } from '../shared/forwarded.js';
 import { BodyLoan, hasBody, isUnread } from './body.js';
 import type { CaptureHost } from './capture.js';
 import { HeldBackCapture } from './capture-held-back.js';

@@ -1,6 +1,6 @@
 import { createReadStream, rm } from 'node:fs';
 import { basename } from 'node:path';
-import type { ParsedFile } from '../../gate/exchange.js';
+import type { ParsedFile } from '../../http/exchange.js';
 
 /** A file as multer leaves it. Other upload parsers' files are not understood, and so never compared. */
 interface MulterFile {

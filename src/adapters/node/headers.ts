@@ -1,9 +1,10 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import type { Answer, HeaderList, OutgoingHeaders } from '../../gate/exchange.js';
-import { isWhole, type Reply } from '../../gate/mountable.js';
-import { hasNoBody, mergeHeaders } from '../replay.js';
+import type { Answer, HeaderList } from '../../http/answer.js';
+import { hasNoBody, isWhole, type Reply } from '../../http/answer.js';
+import type { OutgoingHeaders } from '../../http/exchange.js';
+import { mergeHeaders } from '../shared/replay.js';
 
 /** The last argument of `writeHead`. */
 export type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined;

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Answer, Recorder } from '../../gate/exchange.js';
+import type { Answer } from '../../http/answer.js';
+import type { Recorder } from '../../http/exchange.js';
 import { toResponse } from './headers.js';
 
 type Head = Pick<Answer, 'status' | 'headers'>;
@@ -61,11 +62,7 @@ function finish(recorder: Recorder, head: Head, recording: Recording): ReturnTyp
 }
 
 /** Passes a slow or long body on as it comes. Only its end waits for the store. */
-function relay(
-  recording: Recording,
-  finished: Promise<unknown>,
-  patience: number,
-): ReadableStream<Uint8Array> {
+function relay(recording: Recording, finished: Promise<unknown>, lease: number): ReadableStream<Uint8Array> {
   return new ReadableStream({
     async pull(controller) {
       while (recording.queue.length === 0 && recording.state === 'reading') {
@@ -83,7 +80,7 @@ function relay(
     },
     cancel() {
       // The client left. Its retry should still get the whole answer, if that ends in good time.
-      const timer = setTimeout(() => recording.abort(), patience);
+      const timer = setTimeout(() => recording.abort(), lease);
       void recording.stopped.then(() => {
         clearTimeout(timer);
         recording.abort();
@@ -99,13 +96,13 @@ export async function captureResponse(response: Response, recorder: Recorder): P
     const instead = await recorder.finish(head.status, { ...head, body: '' });
     return instead ? toResponse(instead) : response;
   }
-  const { holdsBack, limit, patience } = recorder;
+  const { holdsBack, limit, lease } = recorder;
   // Even when nothing is stored, a short body is read through, so that it can be sent with its length.
   const readLimit = holdsBack ? Number.POSITIVE_INFINITY : Math.max(limit, 64 * 1024);
   const recording = new Recording(response.body.getReader(), readLimit);
   await (holdsBack ? recording.stopped : Promise.race([recording.stopped, nextTurn()]));
   const finished = recording.stopped.then(() => finish(recorder, head, recording));
-  if (recording.state !== 'complete') return new Response(relay(recording, finished, patience), response);
+  if (recording.state !== 'complete') return new Response(relay(recording, finished, lease), response);
   const instead = await finished;
   return instead ? toResponse(instead) : new Response(recording.body() as BodyInit, response);
 }

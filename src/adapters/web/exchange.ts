@@ -1,4 +1,6 @@
-import { misuse } from '../../gate/errors.js';
+import { misuse } from '../../common/errors.js';
+import { LOOK_AHEAD } from '../../common/limits.js';
+import { SERVER_ERROR } from '../../http/answer.js';
 import {
   type Body,
   type Exchange,
@@ -7,10 +9,8 @@ import {
   type ParsedBody,
   type RawBody,
   type Recorder,
-} from '../../gate/exchange.js';
-import { LOOK_AHEAD } from '../../gate/limits.js';
-import { forwarded } from '../forwarded.js';
-import { SERVER_ERROR } from '../wrapping.js';
+} from '../../http/exchange.js';
+import { forwarded } from '../shared/forwarded.js';
 import { captureResponse } from './capture.js';
 import { outgoingHeaders } from './headers.js';
 

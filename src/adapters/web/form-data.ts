@@ -1,6 +1,6 @@
-import type { ParsedBody, ParsedFile } from '../../gate/exchange.js';
-import { addField } from '../../gate/payload/payload.js';
-import type { Fields } from '../../gate/url.js';
+import type { ParsedBody, ParsedFile } from '../../http/exchange.js';
+import type { Fields } from '../../http/url.js';
+import { addField } from '../../payload/payload.js';
 
 export function formDataBody(entries: Iterable<[string, FormDataEntryValue]>): ParsedBody {
   const parsed: Fields = Object.create(null);

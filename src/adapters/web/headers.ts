@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
-import type { OutgoingHeaders } from '../../gate/exchange.js';
-import { isWhole, type Reply } from '../../gate/mountable.js';
-import { hasNoBody, mergeHeaders } from '../replay.js';
+import { hasNoBody, isWhole, type Reply } from '../../http/answer.js';
+import type { OutgoingHeaders } from '../../http/exchange.js';
+import { mergeHeaders } from '../shared/replay.js';
 
 export function outgoingHeaders({ status, headers }: Response): OutgoingHeaders {
   return {

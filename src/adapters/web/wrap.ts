@@ -1,10 +1,11 @@
-import type { Awaitable } from '../../gate/awaitable.js';
+import type { Awaitable } from '../../common/awaitable.js';
+import { OncegateError } from '../../common/errors.js';
 import type { GateContext } from '../../gate/context.js';
-import { OncegateError } from '../../gate/errors.js';
 import type { Guard } from '../../gate/guard.js';
-import { type Mountable, NOT_FOUND, type Route, router } from '../../gate/mountable.js';
-import type { ProxyOption } from '../forwarded.js';
-import { contextOf, setContext } from '../wrapping.js';
+import { NOT_FOUND } from '../../http/answer.js';
+import { type Mountable, type Route, router } from '../../http/mountable.js';
+import type { ProxyOption } from '../shared/forwarded.js';
+import { contextOf, setContext } from '../shared/wrapping.js';
 import { WebExchange } from './exchange.js';
 import { toResponse } from './headers.js';
 
@@ -23,13 +24,13 @@ export async function serve<Incoming extends Request>(
   let response: Response;
   try {
     const context = guard.open(exchange, contextOf(exchange.native));
-    const verdict = await guard.decide(context);
+    const decision = await guard.decide(context);
     const request = exchange.request as Incoming;
     setContext(request, context);
-    if (verdict === undefined) response = await handle(request, context);
-    else if (verdict instanceof OncegateError)
-      response = await (onRefusal?.(verdict, request) as Awaitable<Response>);
-    else response = toResponse(verdict);
+    if (decision === undefined) response = await handle(request, context);
+    else if (decision instanceof OncegateError)
+      response = await (onRefusal?.(decision, request) as Awaitable<Response>);
+    else response = toResponse(decision);
   } catch (error) {
     await exchange.fail();
     throw error;

@@ -1,10 +1,10 @@
 import { readBoolean } from '../../binding/convert.js';
 import { CHECKBOX_MARKER, LIST_MARKER } from '../../binding/fields.js';
-import { attributes, tagError } from '../attributes.js';
-import { type Content, type Html, html } from '../html.js';
-import { isChosen, type ListOptions, type OptionGroup, optionsOf, optionTags } from '../options.js';
-import type { Page } from '../page.js';
+import { attributes, tagError } from '../markup/attributes.js';
+import { type Content, type Html, html } from '../markup/html.js';
 import { Control, type ControlOptions } from './control.js';
+import { isChosen, type ListOptions, type OptionGroup, optionsOf, optionTags } from './options.js';
+import type { Page } from './page.js';
 
 export interface ChoiceOptions<Item> extends ControlOptions, ListOptions<Item> {}
 

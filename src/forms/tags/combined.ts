@@ -1,10 +1,10 @@
 import { LIST_MARKER } from '../../binding/fields.js';
-import { attributes, tagError } from '../attributes.js';
-import { type Content, type Html, html } from '../html.js';
-import { chosenFirst, isChosen, itemsOf, type ListOptions, NONE, optionsOf, optionTags } from '../options.js';
-import type { Page } from '../page.js';
+import { attributes, tagError } from '../markup/attributes.js';
+import { type Content, type Html, html } from '../markup/html.js';
 import type { ChoiceOptions } from './choice.js';
 import { Control } from './control.js';
+import { chosenFirst, isChosen, itemsOf, type ListOptions, NONE, optionsOf, optionTags } from './options.js';
+import type { Page } from './page.js';
 import { lengthLimits } from './text.js';
 
 // Each of these is a plain control that can be sent as it is. The script only adds to it.

@@ -2,12 +2,12 @@ import { usesDecimalComma } from '../../binding/convert.js';
 import { NUMBER_MARKER } from '../../binding/fields.js';
 import { nameOf, parseName, valueAt } from '../../binding/names.js';
 import { type Shape, shapeAt } from '../../binding/shape.js';
-import { type Attributes, attributes, tagError } from '../attributes.js';
-import { type Content, type Html, html } from '../html.js';
-import { type Chosen, plainBreaks, textOf } from '../options.js';
-import { controlId, type Page } from '../page.js';
+import { type Attributes, attributes, tagError } from '../markup/attributes.js';
+import { type Content, type Html, html } from '../markup/html.js';
 import type { ThemeChoice } from '../themes/built-in.js';
 import type { ControlTag, ControlView } from '../themes/theme.js';
+import { type Chosen, plainBreaks, textOf } from './options.js';
+import { controlId, type Page } from './page.js';
 
 export interface ControlOptions {
   /** Default: the text under `labelKey`, or under the field's name, or words made from the name. */

@@ -1,11 +1,12 @@
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../../binding/form-state.js';
 import { hasFile } from '../../binding/shape.js';
 import type { TokenOptions } from '../../gate/context.js';
-import { isOnHost, ownPath, pathOf, resolveUrl } from '../../gate/url.js';
-import { type Attributes, attributes, safeUrl, tagError } from '../attributes.js';
-import { type Content, type Html, html, raw } from '../html.js';
-import { controlId, type OpenForm, type Page } from '../page.js';
+import { recordersOf } from '../../gate/request.js';
+import { isOnHost, ownPath, pathOf, resolveUrl } from '../../http/url.js';
+import { type Attributes, attributes, safeUrl, tagError } from '../markup/attributes.js';
+import { type Content, type Html, html, raw } from '../markup/html.js';
 import type { ThemeChoice } from '../themes/built-in.js';
+import { controlId, type OpenForm, type Page } from './page.js';
 
 /** A URL, or an action. */
 type Target = string | { url(): string };
@@ -52,7 +53,7 @@ export interface SubmitOptions extends ButtonOptions {
 
 const urlOf = (target: Target): string => (typeof target === 'string' ? safeUrl(target) : target.url());
 
-function resolve({ visit: { exchange } }: Page, url: string): { target: URL; isOwnOrigin: boolean } {
+function resolve({ guarded: { exchange } }: Page, url: string): { target: URL; isOwnOrigin: boolean } {
   const target = resolveUrl(url, exchange.url, exchange.host());
   // An HTTPS page must not send its token over plain HTTP.
   return {
@@ -63,7 +64,7 @@ function resolve({ visit: { exchange } }: Page, url: string): { target: URL; isO
 
 function ownUrl(page: Page): string {
   const { target } = resolve(page, '');
-  for (const name of [METHOD_PARAMETER, JOB_PARAMETER, page.visit.core.field]) {
+  for (const name of [METHOD_PARAMETER, JOB_PARAMETER, page.guarded.core.field]) {
     if (target.searchParams.has(name)) target.searchParams.delete(name);
   }
   return ownPath(target);
@@ -81,9 +82,11 @@ function refuseAttributes(tag: string, given: Attributes | undefined, names: Reg
 
 function tokenField(page: Page, action: string, options: TokenOptions | undefined): Html {
   // A form that comes back to be corrected keeps its token, so that Back and submit is still a duplicate.
-  const isRetry = page.visit.closest(({ run }) => run?.wish === 'release') !== undefined;
+  const isRetry = recordersOf(page.guarded).some(({ settleAs }) => settleAs === 'release');
   const carry =
-    isRetry && !page.hasCarried && resolve(page, action).target.pathname === pathOf(page.visit.exchange.url);
+    isRetry &&
+    !page.hasCarried &&
+    resolve(page, action).target.pathname === pathOf(page.guarded.exchange.url);
   page.hasCarried ||= carry;
   return raw(page.state.gate.field({ carry, ...options }));
 }

@@ -3,9 +3,7 @@ import type { FieldName } from '../../binding/names.js';
 import type { InputOf } from '../../binding/schema.js';
 import type { TokenOptions } from '../../gate/context.js';
 import type { Argument } from '../../messages/format.js';
-import type { Content, Html } from '../html.js';
-import type { ListOptions, OptionGroup } from '../options.js';
-import { Page } from '../page.js';
+import type { Content, Html } from '../markup/html.js';
 import { type ThemeChoice, themeOf } from '../themes/built-in.js';
 import {
   type CheckboxOptions,
@@ -36,6 +34,8 @@ import {
   token,
 } from './form.js';
 import { actionerror, actionmessage, debug, fielderror, head, type Themed } from './notices.js';
+import type { ListOptions, OptionGroup } from './options.js';
+import { Page } from './page.js';
 import { file, hidden, label, password, type TextOptions, textarea, textfield } from './text.js';
 
 /** The tags of one page. `Name` is the names of its schema's fields. */
@@ -120,4 +120,11 @@ export function createForms({ theme = 'default' }: { theme?: ThemeChoice } = {})
   };
 }
 
+/**
+ * The tags for one page, which show the values and errors of an action's context or of `readForm`'s result.
+ *
+ * @example
+ * const f = formTags({ gate: req.gate });
+ * res.send(`${f.form({ action: '/orders' }, () => [f.textfield('name'), f.submit()])}`);
+ */
 export const formTags: FormTagsFactory = createForms();

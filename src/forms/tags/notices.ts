@@ -1,10 +1,10 @@
 import { redact } from '../../binding/form-state.js';
 import { normalName } from '../../binding/names.js';
-import { ASSETS_PATH } from '../assets.js';
-import { type Html, html } from '../html.js';
-import type { Page } from '../page.js';
+import { type Html, html } from '../markup/html.js';
 import type { ThemeChoice } from '../themes/built-in.js';
 import type { MessagesView } from '../themes/theme.js';
+import { ASSETS_PATH } from './assets.js';
+import type { Page } from './page.js';
 
 export interface Themed {
   theme?: ThemeChoice;
@@ -48,11 +48,11 @@ export function head(page: Page, options?: Themed): Html {
 }
 
 /** Nothing outside development. */
-export function debug({ development, state, errors, language, visit }: Page): Html {
+export function debug({ development, state, errors, language, guarded }: Page): Html {
   if (!development) return html``;
   const shown = redact(
     { locale: language.locale, values: state.values, errors, messages: state.messages },
-    visit.core.sensitiveFields,
+    guarded.core.sensitiveFields,
   );
   return html`<details class="og-debug"><summary>Debug</summary><pre>${JSON.stringify(shown, null, 2)}</pre></details>`;
 }

@@ -1,10 +1,10 @@
 import { usesDecimalComma } from '../../binding/convert.js';
 import type { Shape } from '../../binding/shape.js';
-import { type Attributes, attributes, tagError } from '../attributes.js';
-import { type Html, html } from '../html.js';
-import { textOf } from '../options.js';
-import type { Page } from '../page.js';
+import { type Attributes, attributes, tagError } from '../markup/attributes.js';
+import { type Html, html } from '../markup/html.js';
 import { Control, type ControlOptions } from './control.js';
+import { textOf } from './options.js';
+import type { Page } from './page.js';
 
 export interface TextOptions extends ControlOptions {
   /** Default: from the schema. */

@@ -1,6 +1,6 @@
-import { misuse } from '../../gate/errors.js';
-import { tagError } from '../attributes.js';
-import { type Content, type Html, html } from '../html.js';
+import { misuse } from '../../common/errors.js';
+import { tagError } from '../markup/attributes.js';
+import { type Content, type Html, html } from '../markup/html.js';
 import { CONTROL_TAGS, type ControlView, type Theme } from './theme.js';
 
 const NOTHING = html``;
@@ -104,6 +104,7 @@ const ajax: Theme = {
 
 const THEMES = { default: semantic, simple, xhtml, css_xhtml: cssXhtml, ajax };
 
+/** A built-in theme's name, or a theme of your own. */
 export type ThemeChoice = keyof typeof THEMES | Theme;
 
 export function themeOf(tag: string, choice: ThemeChoice): Theme {

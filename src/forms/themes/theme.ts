@@ -1,4 +1,4 @@
-import type { Html } from '../html.js';
+import type { Html } from '../markup/html.js';
 
 /** A control, for a template to lay out. */
 export interface ControlView {

@@ -1,0 +1,24 @@
+import { misuse } from '../common/errors.js';
+import type { EventRequest } from '../common/events.js';
+import type { Claim, Transaction, TransactionClient } from '../stores/contract.js';
+
+/** A claim that this process has won, and has yet to record or release. */
+export class HeldClaim {
+  readonly state = 'held';
+  transaction: Transaction | undefined = undefined;
+  progress: string | undefined = undefined;
+  renewals = 0;
+  renewing = false;
+  /** Its index in the list that `Leases` keeps, or -1. */
+  place = -1;
+
+  constructor(
+    readonly claim: Claim,
+    readonly request: EventRequest | undefined,
+  ) {}
+}
+
+export function transactionClient(held: HeldClaim | undefined): TransactionClient {
+  if (!held?.transaction) throw misuse('"tx" exists only for work that was claimed with transaction: true.');
+  return held.transaction.client;
+}

@@ -1,0 +1,63 @@
+import { after } from '../common/awaitable.js';
+import { DAY } from '../common/limits.js';
+import type { Store } from '../stores/contract.js';
+import type { HeldClaim } from './held-claim.js';
+import { callStore } from './store-calls.js';
+
+/** A handler that never answers must not be renewed for ever. */
+const LONGEST_RUN = DAY;
+
+/** Keeps the claims of this process alive, by renewing their leases on one timer. */
+export class Leases {
+  // Not a Map: the tables that a busy Map discards keep whole requests alive until the next full collection.
+  private readonly claims: HeldClaim[] = [];
+  private timer: ReturnType<typeof setInterval> | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly lease: number,
+  ) {}
+
+  /** This searches the whole list. Call it for duplicates, not for every request. */
+  find(id: string): HeldClaim | undefined {
+    return this.claims.find((held) => held.claim.id === id);
+  }
+
+  add(held: HeldClaim): void {
+    if (held.place === -1) held.place = this.claims.push(held) - 1;
+    this.timer ??= setInterval(() => this.renewAll(), this.lease / 3).unref();
+  }
+
+  remove(held: HeldClaim): void {
+    if (held.place === -1) return;
+    const last = this.claims.pop() as HeldClaim;
+    if (last !== held) {
+      last.place = held.place;
+      this.claims[last.place] = last;
+    }
+    held.place = -1;
+  }
+
+  renew(held: HeldClaim): void {
+    if (held.renewing) return;
+    held.renewing = true;
+    after(
+      callStore(() => this.store.renew(held.claim, held.progress), held.request),
+      () => {
+        held.renewing = false;
+      },
+    );
+  }
+
+  private renewAll(): void {
+    if (this.claims.length === 0) {
+      clearInterval(this.timer);
+      this.timer = undefined;
+    }
+    // A claim in a transaction needs no renewal: it lasts exactly as long as the transaction.
+    for (const held of this.claims.filter(({ transaction }) => !transaction)) {
+      if (++held.renewals * (this.lease / 3) > LONGEST_RUN) this.remove(held);
+      else this.renew(held);
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import { isUtf8 } from 'node:buffer';
+import type { Keyring } from '../common/crypto.js';
+import { COOKIE_REPLAY_WINDOW } from '../common/limits.js';
+import type { Answer, HeaderList } from '../http/answer.js';
+
+// Format 1 of a stored response, which is text that any store can hold:
+//   1<t for a text body, b for base64><status> <sealed cookies, if any>\n(<name>:<value>\n)*\n<body>
+// A header line without a colon is an index into COMMON.
+
+/** Part of the format: never reorder or remove. */
+const COMMON: Readonly<HeaderList> = [
+  ['x-powered-by', 'Express'],
+  ['vary', 'Accept'],
+  ['content-type', 'text/html; charset=utf-8'],
+  ['content-type', 'text/plain; charset=utf-8'],
+  ['content-type', 'application/json; charset=utf-8'],
+  ['content-type', 'application/json'],
+  ['cache-control', 'private, no-cache'],
+];
+
+function headerLine(name: string, value: string): string {
+  const index = COMMON.findIndex((common) => common[1] === value && common[0] === name);
+  return index === -1 ? `${name}:${value}\n` : `${index}\n`;
+}
+
+/** These describe one connection or one moment, or are worked out again. */
+const NOT_STORED = new Set([
+  'connection',
+  'content-length',
+  'date',
+  'idempotent-replayed',
+  'keep-alive',
+  'set-cookie',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+]);
+
+/** What it takes to seal a response's cookies, or to open them again. */
+export interface CookieSeal {
+  readonly keys: Keyring;
+  readonly claimId: string;
+  readonly now: number;
+}
+
+function asText(body: string | Uint8Array): string | undefined {
+  if (typeof body === 'string') return body.includes('\0') ? undefined : body.toWellFormed();
+  if (!isUtf8(body) || body.includes(0)) return undefined;
+  return Buffer.from(body.buffer, body.byteOffset, body.byteLength).toString();
+}
+
+/** Without `seal`, cookies are left out. */
+export function encodeAnswer({ status, headers, body }: Answer, seal: CookieSeal | undefined): string {
+  let head = '';
+  let cookies = '';
+  for (const [name, value] of headers) {
+    if (name === 'set-cookie') cookies += `\n${value}`;
+    else if (!NOT_STORED.has(name)) head += headerLine(name, value);
+  }
+  const sealed = seal && cookies ? ` ${seal.keys.seal(seal.now + cookies, seal.claimId)}` : '';
+  const text = asText(body);
+  const payload = text ?? Buffer.from(body).toString('base64');
+  return `1${text === undefined ? 'b' : 't'}${status}${sealed}\n${head}\n${payload}`;
+}
+
+/** Undefined if the outcome holds no response, or is in a format from a later version. */
+export function decodeAnswer(outcome: string, seal: CookieSeal): Answer | undefined {
+  if (!/^1[tb]\d{3}/.test(outcome)) return undefined;
+  const headEnd = outcome.indexOf('\n\n');
+  const [first = '', ...lines] = outcome.slice(0, headEnd).split('\n');
+  const headers: HeaderList = lines.map((line) => {
+    const colon = line.indexOf(':');
+    if (colon === -1) return COMMON[Number(line)] as HeaderList[number];
+    return [line.slice(0, colon), line.slice(colon + 1)];
+  });
+  if (first.length > 6) {
+    const [sealedAt, ...cookies] = seal.keys.open(first.slice(6), seal.claimId)?.split('\n') ?? [];
+    if (seal.now - Number(sealedAt) <= COOKIE_REPLAY_WINDOW) {
+      for (const cookie of cookies) headers.push(['set-cookie', cookie]);
+    }
+  }
+  headers.push(['idempotent-replayed', 'true']);
+  const payload = outcome.slice(headEnd + 2);
+  const body = first[1] === 'b' ? Buffer.from(payload, 'base64') : payload;
+  return { status: Number(first.slice(2, 5)), headers, body };
+}

@@ -1,0 +1,104 @@
+import { codeFor } from '../claims/refusal-code.js';
+import type { Awaitable, Task } from '../common/awaitable.js';
+import { awaited } from '../common/awaitable.js';
+import { digest } from '../common/crypto.js';
+import { Refusal } from '../common/errors.js';
+import type { Answer } from '../http/answer.js';
+import { readKey } from '../http/idempotency-key.js';
+import { checkOrigin } from '../http/origin.js';
+import { fingerprintOf } from '../payload/fingerprint.js';
+import type { Payload } from '../payload/payload.js';
+import type { Claim } from '../stores/contract.js';
+import type { VerifiedToken } from '../tokens/verify.js';
+import { requireEarlyToken, verifyToken } from '../tokens/verify.js';
+import type { CheckOutcome } from './claim-request.js';
+import { claimRequest, replayOf } from './claim-request.js';
+import type { Mode } from './policy.js';
+import type { GuardedRequest } from './request.js';
+import { payloadOf } from './request.js';
+
+/**
+ * The decision of `protect`. A handler's `check()` and `consume()` come here too, each with a mode of
+ * its own, so what the first pass found is kept on `request`.
+ */
+export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutcome> {
+  const { core, exchange } = request;
+
+  const crossOrigin = checkOrigin(exchange, core.trustedOrigins);
+  if (crossOrigin) return crossOrigin;
+
+  // The token is usually a field, so the body has to be read first.
+  const payload = yield* awaited(formPayloadOf(request));
+  if (payload instanceof Refusal) return payload;
+
+  request.token ??= verifyToken(core, exchange, request, payload.fields);
+  const { token } = request;
+  if (token instanceof Refusal) return token;
+
+  request.fingerprint ??= fingerprintOf(exchange, payload, token.fields, token.browserSecret);
+  const { fingerprint } = request;
+  if (fingerprint instanceof Refusal) return fingerprint;
+
+  if (!token.sameIdentity) return yield* awaited(replayLogin(request, mode, token, fingerprint));
+  if (token.expired) return new Refusal('token_expired');
+  if (mode === 'manual') return undefined;
+
+  const claim = claimFor(request, token, fingerprint);
+  if (claim === undefined || claim instanceof Refusal) return claim;
+  if (mode !== 'check') return yield* claimRequest(request, claim);
+
+  const found = yield* awaited(core.claims.read(claim));
+  return found.state === 'free' ? undefined : new Refusal(codeFor(found));
+}
+
+/** Reads the body, but stops early in a large one that has shown no signed token. */
+export function formPayloadOf(request: GuardedRequest): Awaitable<Payload | Refusal> {
+  return payloadOf(request, (fields) =>
+    requireEarlyToken(request.core, request.exchange, request.cookies, fields),
+  );
+}
+
+/** A one-time token claims itself. A reusable one claims the request's key, or nothing if there is none. */
+export function claimFor(
+  { core, policy, exchange }: GuardedRequest,
+  { parts, browserSecret, identity }: VerifiedToken,
+  fingerprint: string,
+): Claim | Refusal | undefined {
+  const { issuedAt } = parts;
+  const takeOver = policy.rerunAfterCrash;
+  if (!parts.reusable) {
+    const expiresAt = issuedAt + parts.ttl;
+    return core.newClaim({
+      kind: 'token',
+      id: `t${parts.nonce}`,
+      fingerprint,
+      issuedAt,
+      expiresAt,
+      takeOver,
+    });
+  }
+  const key = readKey(exchange);
+  if (typeof key !== 'string') return key;
+  const id = `r${digest(`${browserSecret}\n${key}\n${identity ?? ''}`)}`;
+  return core.newClaim({ id, fingerprint, issuedAt, expiresAt: core.now() + core.ttl, takeOver });
+}
+
+/**
+ * A token from before a login never runs as the new user. But if it was that very login, its duplicate
+ * gets the same answer, for as long as the answer's cookies are replayed.
+ */
+function replayLogin(
+  request: GuardedRequest,
+  mode: Mode,
+  token: VerifiedToken,
+  fingerprint: string,
+): Awaitable<Answer | Refusal> {
+  const invalid = new Refusal('token_invalid');
+  if (mode !== 'replay' || token.parts.reusable || token.expired) return invalid;
+  const claim = claimFor(request, token, fingerprint) as Claim;
+  return request.core.claims.readWhenSettled(claim, request.policy.wait).then((found) => {
+    if (found.state === 'failed') return new Refusal('store_unavailable');
+    const answer = replayOf(request, claim, found);
+    return answer?.headers.some(([name]) => name === 'set-cookie') ? answer : invalid;
+  });
+}

@@ -1,0 +1,82 @@
+import type { ResponseRecorder } from '../claims/recorder.js';
+import type { Awaitable } from '../common/awaitable.js';
+import type { Refusal } from '../common/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import type { EarlyCheck, Payload } from '../payload/payload.js';
+import { readPayload } from '../payload/read.js';
+import { CookieJar } from '../tokens/cookie.js';
+import { TokenIssuer } from '../tokens/issue.js';
+import type { Browser } from '../tokens/settings.js';
+import type { VerifiedToken } from '../tokens/verify.js';
+import type { Core } from './core.js';
+import { askIdentity } from './identity.js';
+import type { Policy } from './policy.js';
+
+/** What one guard has found out about one request. It only holds data: the checks are functions of their own. */
+export class GuardedRequest implements Browser {
+  /** What the body says, once it has been read. */
+  payload: Awaitable<Payload | Refusal> | undefined = undefined;
+  /** The request's token, once it has been checked. */
+  token: VerifiedToken | Refusal | undefined = undefined;
+  /** The digest by which a duplicate is recognised, once it has been worked out. */
+  fingerprint: string | Refusal | undefined = undefined;
+  /** Set when this guard has won the claim. */
+  recorder: ResponseRecorder | undefined = undefined;
+  /** This guard checked the token and let the request through. */
+  passed = false;
+  /** The locale that this very request asked for. */
+  locale: string | undefined = undefined;
+  #cookies: CookieJar | undefined;
+  #issuer: TokenIssuer | undefined;
+
+  constructor(
+    readonly core: Core,
+    readonly policy: Policy,
+    readonly exchange: Exchange,
+    /** The same request, as the guard before this one saw it. A request may pass several. */
+    readonly outer: GuardedRequest | undefined,
+  ) {}
+
+  get cookies(): CookieJar {
+    const { core, exchange, outer } = this;
+    this.#cookies ??=
+      outer?.core === core
+        ? outer.cookies
+        : new CookieJar(core.cookie, exchange.header('cookie'), exchange.isHttps());
+    return this.#cookies;
+  }
+
+  get issuer(): TokenIssuer {
+    this.#issuer ??= new TokenIssuer(this.core, this.exchange, this);
+    return this.#issuer;
+  }
+
+  identity(): string | undefined {
+    const { identify } = this.policy;
+    return identify ? askIdentity(identify, this.exchange.native) : this.outer?.identity();
+  }
+
+  /** This or the nearest outer one that passes `test`. */
+  closest(test: (request: GuardedRequest) => unknown): GuardedRequest | undefined {
+    return test(this) ? this : this.outer?.closest(test);
+  }
+}
+
+/** Reads the body once, however many guards ask. */
+export function payloadOf(request: GuardedRequest, checkEarly?: EarlyCheck): Awaitable<Payload | Refusal> {
+  request.payload ??=
+    request.outer?.closest((outer) => outer.payload)?.payload ??
+    readPayload(request.exchange, request.core.maxBodySize, checkEarly);
+  return request.payload;
+}
+
+/** The recorders of all the guards that hold a claim for the request. */
+export function recordersOf(request: GuardedRequest | undefined): ResponseRecorder[] {
+  if (!request) return [];
+  return [...(request.recorder ? [request.recorder] : []), ...recordersOf(request.outer)];
+}
+
+/** Has every guard give its claim back when the response ends. */
+export function releaseClaims(request: GuardedRequest): void {
+  for (const recorder of recordersOf(request)) recorder.settleAs = 'release';
+}

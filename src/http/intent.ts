@@ -1,0 +1,25 @@
+import Negotiator from 'negotiator';
+import type { Exchange } from './exchange.js';
+
+// What a request's method and headers say about what its client wants.
+
+/** Whether the method is one that must not change anything. */
+export function isSafeMethod(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
+}
+
+/** Whether the client would rather have HTML than JSON. */
+export function wantsPage(exchange: Exchange): boolean {
+  const accept = exchange.header('accept');
+  if (!accept?.includes('html')) return false;
+  const offered = ['application/problem+json', 'application/json', 'text/html'];
+  return new Negotiator({ headers: { accept } }).mediaType(offered) === 'text/html';
+}
+
+const PURPOSE_HEADERS = ['sec-purpose', 'purpose', 'x-sec-purpose', 'x-purpose', 'x-moz'];
+
+/** Whether the browser is loading a link that nobody has clicked yet. */
+export function isPrefetch(exchange: Exchange): boolean {
+  const purposes = PURPOSE_HEADERS.map((name) => exchange.header(name)).join();
+  return /prefetch|prerender|preview/i.test(purposes) || Boolean(exchange.header('next-router-prefetch'));
+}

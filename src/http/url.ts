@@ -1,0 +1,49 @@
+import { parse } from 'node:querystring';
+import { canonical } from '../common/canonical.js';
+
+export type Fields = Record<string, string | string[] | undefined>;
+
+const AS_BYTES = { maxKeys: 0, decodeURIComponent: unescape };
+
+/** Parses a query or a form into strings of one character for each byte, which loses nothing in any charset. */
+export function parseFields(text: string): Fields {
+  return parse(text, '&', '=', AS_BYTES);
+}
+
+export function pathOf(url: string): string {
+  const end = url.indexOf('?');
+  return end === -1 ? url : url.slice(0, end);
+}
+
+export function queryOf(url: string): Fields | undefined {
+  const start = url.indexOf('?');
+  return start === -1 ? undefined : parseFields(url.slice(start + 1));
+}
+
+/** Resolves `target` as a browser would on the page at `url`. */
+export function resolveUrl(target: string, url: string, host: string | undefined): URL {
+  const origin = URL.canParse(`http://${host}`) ? new URL(`http://${host}`).origin : 'http://localhost';
+  return new URL(target, origin + (url.startsWith('/') ? url : '/'));
+}
+
+/** Whether `url` is on `host`, whatever the scheme: a proxy often hides that, and HSTS closes the gap. */
+export function isOnHost(url: URL, host: string | undefined): boolean {
+  const own = `${url.protocol}//${host}`;
+  return (
+    /^https?:$/.test(url.protocol) &&
+    host !== undefined &&
+    URL.canParse(own) &&
+    new URL(own).host === url.host
+  );
+}
+
+/** A URL of this site without its origin. A path that starts with two slashes would be read as a host. */
+export function ownPath({ pathname, search, hash }: URL): string {
+  return `${pathname.startsWith('//') ? '/.' : ''}${pathname}${search}${hash}`;
+}
+
+/** Text that is equal for two URLs that mean the same, whatever the order of their query. Leaves out the fields in `omit`. */
+export function describeUrl(url: string, omit: readonly string[]): string {
+  const query = queryOf(url);
+  return query ? `${pathOf(url)} ${canonical(query, omit)}` : `${url} {}`;
+}

@@ -1,0 +1,73 @@
+import { STATUS_CODES } from 'node:http';
+import { type Refusal, type RefusalCode, retryHeaders } from '../common/errors.js';
+import { escapeHtml } from '../common/html.js';
+import type { Answer, HeaderList } from '../http/answer.js';
+import { REFUSAL_TEXTS } from '../messages/refusal-texts.js';
+import type { Translations } from '../messages/translations.js';
+import { page, pageHeaders } from './page.js';
+import { recoveryForm } from './recovery.js';
+
+/** A bundle from a Struts application has one text for all its token errors, and it still counts here. */
+const STRUTS_KEY = 'struts.messages.invalid.token';
+/** The refusals which that text covers. The others say more, such as that the request may have gone through. */
+const STRUTS_CODES: ReadonlySet<RefusalCode> = new Set([
+  'token_missing',
+  'cookie_missing',
+  'token_invalid',
+  'token_expired',
+  'duplicate',
+  'in_progress',
+]);
+
+function strutsText(translations: Translations, locale: string, code: RefusalCode): string | undefined {
+  return STRUTS_CODES.has(code) ? translations.find(locale, STRUTS_KEY)?.replaceAll("''", "'") : undefined;
+}
+
+function textOf(translations: Translations, locale: string, key: string): string {
+  return translations.find(locale, key, REFUSAL_TEXTS)?.replaceAll("''", "'") ?? key;
+}
+
+function commonHeaders(code: RefusalCode): HeaderList {
+  return [...Object.entries(retryHeaders(code)), ['x-content-type-options', 'nosniff']];
+}
+
+/** What to tell a user about a refusal. */
+export function refusalText(code: RefusalCode, translations: Translations, locale: string): string {
+  return strutsText(translations, locale, code) ?? textOf(translations, locale, `oncegate.${code}`);
+}
+
+/** A refusal as `application/problem+json`, for programs. */
+export function refusalJson(
+  { code, status, detail }: Refusal,
+  translations: Translations,
+  locale: string,
+): Answer {
+  const headers = commonHeaders(code);
+  headers.push(['content-type', 'application/problem+json'], ['cache-control', 'no-store']);
+  const problem = {
+    type: 'about:blank',
+    title: STATUS_CODES[status],
+    status,
+    code,
+    detail: strutsText(translations, locale, code) ?? detail,
+  };
+  return { status, headers, body: JSON.stringify(problem) };
+}
+
+/** A refusal as a page, for people. */
+export function refusalPage(
+  { code, status, recovery }: Refusal,
+  translations: Translations,
+  locale: string,
+): Answer {
+  const text = (key: string): string => textOf(translations, locale, key);
+  const content = `<p data-code="${code}">${escapeHtml(refusalText(code, translations, locale))}</p>
+${recovery ? recoveryForm(recovery, text) : ''}
+<p><a href="/">${escapeHtml(text('oncegate.home'))}</a></p>`;
+  const headers = commonHeaders(code);
+  // A page with a token stays in the history cache, so that Back and submit is a duplicate.
+  headers.push(...pageHeaders(locale), ['cache-control', recovery ? 'private, no-cache' : 'no-store']);
+  // An application's "no-referrer" would make the form's Origin "null" over plain HTTP.
+  if (recovery) headers.push(['referrer-policy', 'same-origin']);
+  return { status, headers, body: page(locale, text(`oncegate.${code}.title`), content) };
+}

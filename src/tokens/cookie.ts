@@ -1,0 +1,105 @@
+import { parse, serialize } from 'cookie';
+import { randomText } from '../common/crypto.js';
+import { DAY } from '../common/limits.js';
+
+/** The attributes of the cookie that ties tokens to a browser. */
+export interface CookieOptions {
+  /** The start of the cookie's name. Default `oncegate`. */
+  name?: string;
+  /** Default: whether the request came over HTTPS. */
+  secure?: boolean;
+  /** Default `lax`. `none` needs `secure: true`. */
+  sameSite?: 'lax' | 'strict' | 'none';
+  /** Shares the cookie with subdomains, and gives up the `__Host-` prefix. */
+  domain?: string;
+}
+
+/**
+ * The secret that binds tokens to one browser. Two pages opened at once on a first visit each set
+ * one, so each has a slot in its name and neither overwrites the other.
+ */
+export interface BrowserCookie {
+  readonly slot: string;
+  readonly secret: string;
+  readonly expiresAt: number;
+}
+
+const MAX_COOKIES = 32;
+/** How long the cookie outlives its tokens, so that an expired form can still be recognised and offered again. */
+const GRACE = 30 * DAY;
+const SLOT = /^[\w-]{4}$/;
+// Format 1: 1.<secret>.<expiresAt>
+const VALUE = /^1\.[\w-]{22}\.\d{1,16}$/;
+
+const asIs = (value: string): string => value;
+const UNDECODED = { decode: asIs };
+
+/** The gate's cookies in one request. */
+export class CookieJar {
+  private readonly cookies: Record<string, string | undefined>;
+  private readonly secure: boolean;
+  private readonly prefix: string;
+
+  constructor(
+    private readonly options: CookieOptions,
+    header: string | undefined,
+    overHttps: boolean,
+  ) {
+    this.cookies = parse(header ?? '', UNDECODED);
+    this.secure = options.secure ?? overHttps;
+    // On HTTPS only the prefixed name counts, since no subdomain or plain-HTTP page can plant it.
+    const browserPrefix = !this.secure ? '' : options.domain ? '__Secure-' : '__Host-';
+    this.prefix = `${browserPrefix}${options.name ?? 'oncegate'}.`;
+  }
+
+  find(slot: string): BrowserCookie | undefined {
+    const value = this.cookies[this.prefix + slot];
+    if (value === undefined || !VALUE.test(value)) return undefined;
+    return { slot, secret: value.slice(2, 24), expiresAt: Number(value.slice(25)) };
+  }
+
+  /** The longest-lived comes first. Only that one is used and extended, so the others run out. */
+  all(): BrowserCookie[] {
+    const found: BrowserCookie[] = [];
+    for (const name in this.cookies) {
+      const slot = name.startsWith(this.prefix) ? name.slice(this.prefix.length) : '';
+      const cookie = SLOT.test(slot) ? this.find(slot) : undefined;
+      if (cookie) found.push(cookie);
+    }
+    return found.sort((a, b) => b.expiresAt - a.expiresAt);
+  }
+
+  /** A cookie that lasts until `needed`, with the `Set-Cookie` values that it takes. */
+  lasting(needed: number, now: number): { cookie: BrowserCookie; setCookies: string[] } {
+    const all = this.all();
+    const setCookies = all.slice(MAX_COOKIES).map(({ slot }) => this.serialize(slot, '', 0));
+    const [best] = all;
+    if (best && best.expiresAt >= needed + DAY) return { cookie: best, setCookies };
+    const cookie = {
+      slot: best?.slot ?? randomText(4),
+      secret: best?.secret ?? randomText(22),
+      expiresAt: needed + GRACE,
+    };
+    const value = `1.${cookie.secret}.${cookie.expiresAt}`;
+    this.cookies[this.prefix + cookie.slot] = value;
+    setCookies.push(this.serialize(cookie.slot, value, cookie.expiresAt - now));
+    return { cookie, setCookies };
+  }
+
+  /** Reads one of oncegate's other cookies, such as the locale's. They share the prefix and the attributes. */
+  read(suffix: string): string | undefined {
+    return this.cookies[this.prefix + suffix];
+  }
+
+  serialize(suffix: string, value: string, lifetime: number): string {
+    const { sameSite = 'lax', domain } = this.options;
+    return serialize(this.prefix + suffix, value, {
+      maxAge: Math.ceil(lifetime / 1000),
+      path: '/',
+      httpOnly: true,
+      secure: this.secure,
+      sameSite,
+      domain,
+    });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Exchange } from '../http/exchange.js';
+import { queryOf } from '../http/url.js';
+import { isReusableToken } from './format.js';
+
+const STRUTS_1_FIELD = 'org.apache.struts.taglib.html.TOKEN';
+/** Struts 2 forms have one field that names the other, which holds the token. */
+const STRUTS_2_NAME_FIELD = 'struts.token.name';
+
+/** The top-level fields of a body or a query, if it has any. */
+export type SentFields = Readonly<Record<string, unknown>> | undefined;
+
+/** What a request offers as its token. Nothing about it is checked yet. */
+export interface FoundToken {
+  readonly value: unknown;
+  /** The fields that carry it. They are left out when two requests are compared. */
+  readonly fields: readonly string[];
+}
+
+/** Looks in the `X-CSRF-Token` header, then in the body, then in the query. */
+export function findToken(exchange: Exchange, body: SentFields, field: string): FoundToken | undefined {
+  const inForm = inFields(body, field) ?? inFields(queryOf(exchange.url), field);
+  const header = exchange.header('x-csrf-token');
+  // A page-wide reusable token must not take the place of a form's own one-time token.
+  if (!header || (inForm && isReusableToken(header))) return inForm;
+  return { value: header, fields: inForm?.fields ?? [field] };
+}
+
+function inFields(fields: SentFields, field: string): FoundToken | undefined {
+  if (!fields) return undefined;
+  let value = filledIn(fields, field);
+  if (value !== undefined) return { value, fields: [field] };
+  value = filledIn(fields, STRUTS_1_FIELD);
+  if (value !== undefined) return { value, fields: [STRUTS_1_FIELD] };
+  const name = filledIn(fields, STRUTS_2_NAME_FIELD);
+  if (name === undefined) return undefined;
+  if (typeof name !== 'string') return { value: null, fields: [] };
+  value = filledIn(fields, name);
+  return value === undefined ? undefined : { value, fields: [STRUTS_2_NAME_FIELD, name] };
+}
+
+function filledIn(fields: NonNullable<SentFields>, name: string): unknown {
+  const value = Object.hasOwn(fields, name) ? fields[name] : undefined;
+  return value === '' ? undefined : value;
+}

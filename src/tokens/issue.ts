@@ -1,0 +1,78 @@
+import { misuse } from '../common/errors.js';
+import type { Exchange, OutgoingHeaders } from '../http/exchange.js';
+import type { Token } from './format.js';
+import { boundUrl, signToken } from './format.js';
+import type { Browser, TokenSettings } from './settings.js';
+
+/** What the application chooses about a token. */
+export type TokenKind = Pick<Token, 'reusable' | 'scope' | 'ttl'>;
+
+/** Makes the tokens of one response, and gives that response the cookie and the cache rule that they need. */
+export class TokenIssuer {
+  /** The `Set-Cookie` values to send. Undefined until the response is known to be private. */
+  private setCookies: string[] | undefined = undefined;
+  private headersSent = false;
+
+  constructor(
+    private readonly settings: TokenSettings,
+    private readonly exchange: Exchange,
+    private readonly browser: Browser,
+  ) {}
+
+  /** A token for a page. `url` is where it will be sent, and counts only if `kind` has a scope. */
+  issue(kind: TokenKind, url = ''): string {
+    this.markPrivate();
+    return this.sign(kind, url, (cookie) => {
+      if (this.headersSent) {
+        throw misuse(
+          'the token needs a cookie, but the headers have been sent. Call token() before the first write.',
+        );
+      }
+      this.setCookies?.push(cookie);
+    });
+  }
+
+  /** Puts the next token in the response's `X-CSRF-Token` header, for a client that sent its own that way. */
+  sendNext(kind: TokenKind): void {
+    this.exchange.beforeHeaders((headers) => {
+      let token: string;
+      try {
+        token = this.sign(kind, this.exchange.url, (cookie) => headers.append('set-cookie', cookie));
+      } catch {
+        // A logout can leave "identify" with nothing to read. That must not fail the response.
+        return;
+      }
+      headers.set('x-csrf-token', token);
+      keepPrivate(headers);
+    });
+  }
+
+  /** Keeps the response out of shared caches, because it holds something that is for this browser alone. */
+  markPrivate(): void {
+    if (this.setCookies) return;
+    const setCookies: string[] = [];
+    this.setCookies = setCookies;
+    this.headersSent = !this.exchange.beforeHeaders((headers) => {
+      this.headersSent = true;
+      for (const cookie of setCookies) headers.append('set-cookie', cookie);
+      keepPrivate(headers);
+    });
+  }
+
+  private sign({ reusable, scope, ttl }: TokenKind, url: string, setCookie: (value: string) => void): string {
+    const { store, keys, field } = this.settings;
+    const identity = this.browser.identity();
+    // An empty store refuses tokens from before it noticed that it was empty. So it looks before this one is dated.
+    store.onIssue?.();
+    const issuedAt = this.settings.now();
+    const { cookie, setCookies } = this.browser.cookies.lasting(issuedAt + ttl, issuedAt);
+    for (const value of setCookies) setCookie(value);
+    const content = { reusable, scope, issuedAt, ttl, instance: store.instance ?? '', slot: cookie.slot };
+    return signToken(keys, content, cookie.secret, identity, boundUrl(scope, url, field));
+  }
+}
+
+// Not "no-store": Back must show the same token again, so that sending it is a duplicate.
+function keepPrivate(headers: OutgoingHeaders): void {
+  if (headers.get('cache-control') === undefined) headers.set('cache-control', 'private, no-cache');
+}

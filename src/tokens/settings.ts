@@ -1,0 +1,20 @@
+import type { Keyring } from '../common/crypto.js';
+import type { Store } from '../stores/contract.js';
+import type { CookieJar } from './cookie.js';
+
+/** The part of a gate's settings that issuing and verifying tokens need. */
+export interface TokenSettings {
+  readonly keys: Keyring;
+  /** The name of the token's form field. */
+  readonly field: string;
+  readonly store: Pick<Store, 'instance' | 'onIssue'>;
+  /** The time on the store's clock. */
+  now(): number;
+}
+
+/** The browser that a token is for. */
+export interface Browser {
+  readonly cookies: CookieJar;
+  /** Who is logged in. It is asked anew each time, because a handler may log someone in or out. */
+  identity(): string | undefined;
+}

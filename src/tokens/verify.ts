@@ -1,0 +1,81 @@
+import { Refusal } from '../common/errors.js';
+import { LOOK_AHEAD } from '../common/limits.js';
+import type { Exchange } from '../http/exchange.js';
+import type { CookieJar } from './cookie.js';
+import type { SentFields } from './find.js';
+import { findToken } from './find.js';
+import type { Token } from './format.js';
+import { boundUrl, isForIdentity, isSigned, parseToken } from './format.js';
+import type { Browser, TokenSettings } from './settings.js';
+
+/** A token that this gate signed, for this browser and this URL. It may still be expired or spent. */
+export interface VerifiedToken {
+  readonly parts: Token;
+  /** The fields that carried it. */
+  readonly fields: readonly string[];
+  /** The secret in the browser's cookie. */
+  readonly browserSecret: string;
+  /** Who is logged in now. */
+  readonly identity: string | undefined;
+  /** False if the browser has logged in or out since the token was issued. */
+  readonly sameIdentity: boolean;
+  readonly expired: boolean;
+}
+
+/** Finds the request's token and checks its signature. Asks the store nothing, and spends nothing. */
+export function verifyToken(
+  settings: TokenSettings,
+  exchange: Exchange,
+  browser: Browser,
+  body: SentFields,
+): VerifiedToken | Refusal {
+  const found = findToken(exchange, body, settings.field);
+  if (!found) return new Refusal('token_missing');
+  const signed = checkSignature(settings, exchange.url, browser.cookies, found.value);
+  if (signed instanceof Refusal) return signed;
+  const { parts, browserSecret } = signed;
+  const identity = browser.identity();
+  // A token from another memory store may have been spent there, and this store cannot know.
+  const isFromOtherStore = parts.instance !== (settings.store.instance ?? '');
+  return {
+    parts,
+    fields: found.fields,
+    browserSecret,
+    identity,
+    sameIdentity: isForIdentity(parts, browserSecret, identity),
+    expired: parts.issuedAt + parts.ttl <= settings.now() || isFromOtherStore,
+  };
+}
+
+/** Refuses a large body unless the fields read so far, or a header, hold a signed token. */
+export function requireEarlyToken(
+  settings: TokenSettings,
+  exchange: Exchange,
+  cookies: CookieJar,
+  fieldsSoFar: SentFields,
+): Refusal | undefined {
+  const found = findToken(exchange, fieldsSoFar, settings.field);
+  if (!found) {
+    return new Refusal(
+      'token_missing',
+      `No token in the first ${LOOK_AHEAD} bytes of the body. Put its field first, or send it as X-CSRF-Token.`,
+    );
+  }
+  const signed = checkSignature(settings, exchange.url, cookies, found.value);
+  return signed instanceof Refusal ? signed : undefined;
+}
+
+function checkSignature(
+  { keys, field }: TokenSettings,
+  url: string,
+  cookies: CookieJar,
+  text: unknown,
+): Pick<VerifiedToken, 'parts' | 'browserSecret'> | Refusal {
+  const parts = parseToken(text);
+  if (!parts) return new Refusal('token_invalid');
+  const cookie = cookies.find(parts.slot);
+  if (!cookie) return new Refusal(cookies.all().length === 0 ? 'cookie_missing' : 'token_invalid');
+  if (!isSigned(keys, parts, cookie.secret, boundUrl(parts.scope, url, field)))
+    return new Refusal('token_invalid');
+  return { parts, browserSecret: cookie.secret };
+}
