@@ -55,7 +55,7 @@ function addHooks(app: FastifyInstance, guard: Guard, { onRefusal }: FastifyOpti
     const exchange = new FastifyExchange(request, reply);
     const context = guard.open(exchange, request.gate);
     request.gate = context;
-    if (!guard.concerns(exchange.method, exchange.url)) return done();
+    if (!guard.appliesTo(exchange.method, exchange.url)) return done();
     request[CONTEXT] = context;
     if (payload !== request.raw || !mustReadAhead(request)) return done();
     guard.readAhead(context).then((decision) => follow(decision, request, reply, done), done);

@@ -1,6 +1,5 @@
 import { type Awaitable, after, isPromise } from '../common/awaitable.js';
-import type { EventRequest } from '../common/events.js';
-import { publish } from '../common/events.js';
+import { type EventRequest, publish } from '../common/events.js';
 import {
   type BeginResult,
   type Claim,
@@ -72,7 +71,7 @@ export class Claims {
     return after(
       callStore(() => transaction.commit(outcome), request),
       (result) => {
-        this.drop(held, result === FAILED ? FREE : done);
+        this.stopHolding(held, result === FAILED ? FREE : done);
         return result !== FAILED;
       },
     );
@@ -89,12 +88,12 @@ export class Claims {
     return after(callStore(write, held.request), (result) => {
       if (result === FAILED) void retryInBackground(write);
       // False means that another process has the claim now. Waiting duplicates must ask the store again.
-      this.drop(held, result === false ? FREE : next);
+      this.stopHolding(held, result === false ? FREE : next);
       return true;
     });
   }
 
-  private drop(held: HeldClaim, next: ReadResult | StoreFailure): void {
+  private stopHolding(held: HeldClaim, next: ReadResult | StoreFailure): void {
     this.leases.remove(held);
     if (next.state !== 'running') this.room.wake(held.claim.id, next);
   }
@@ -113,30 +112,30 @@ export class Claims {
     const running = inTransaction || claim.takeOver ? this.runningHere(claim.id) : undefined;
     if (running) return running;
     const held = new HeldClaim(claim, request);
-    // Listed before the store answers, so that a burst of duplicates takes one connection, not one each.
+    // Counted as running here before the store answers, so that a burst of duplicates takes one connection, not one each.
     if (inTransaction) this.leases.add(held);
     const { store } = this;
     let sent: Awaitable<BeginResult | ClaimResult> | undefined;
-    const answer = callStore(() => {
+    const reply = callStore(() => {
       sent = inTransaction && store.begin ? store.begin(claim) : store.claim(claim);
       return sent;
     }, request);
-    return after(answer, (result) => {
+    return after(reply, (result) => {
       if (result.state === 'claimed') {
         held.transaction = (result as { transaction?: Transaction }).transaction;
         this.leases.add(held);
         publish('claimed', request);
         return held;
       }
-      if (inTransaction) this.drop(held, result);
+      if (inTransaction) this.stopHolding(held, result);
       if (result.state === 'failed' && sent && isPromise(sent))
-        void this.withdraw(claim, sent, inTransaction);
-      return (result.state === 'unknown' && this.runningHere(claim.id)) || result;
+        void this.releaseLateClaim(claim, sent, inTransaction);
+      return result.state === 'unknown' ? (this.runningHere(claim.id) ?? result) : result;
     });
   }
 
   /** A claim that timed out may still reach the store. Nothing ran, so it is released again. */
-  private async withdraw(
+  private async releaseLateClaim(
     claim: Claim,
     sent: Promise<BeginResult | ClaimResult>,
     inTransaction: boolean,

@@ -1,5 +1,4 @@
-import type { Awaitable } from '../common/awaitable.js';
-import { after } from '../common/awaitable.js';
+import { type Awaitable, after } from '../common/awaitable.js';
 import type { Keyring } from '../common/crypto.js';
 import type { Answer } from '../http/answer.js';
 import type { Recorder } from '../http/exchange.js';

@@ -1,6 +1,5 @@
 import { type Awaitable, isPromise } from '../common/awaitable.js';
-import type { EventRequest } from '../common/events.js';
-import { reportStoreError } from '../common/events.js';
+import { type EventRequest, reportStoreError } from '../common/events.js';
 import { STORE_TIMEOUT } from '../common/limits.js';
 
 /** The store threw, or did not answer in time. */

@@ -1,6 +1,5 @@
 import { codeFor } from '../claims/refusal-code.js';
-import type { Awaitable, Task } from '../common/awaitable.js';
-import { awaited } from '../common/awaitable.js';
+import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { Refusal } from '../common/errors.js';
 import type { Answer } from '../http/answer.js';
@@ -9,17 +8,14 @@ import { checkOrigin } from '../http/origin.js';
 import { fingerprintOf } from '../payload/fingerprint.js';
 import type { Payload } from '../payload/payload.js';
 import type { Claim } from '../stores/contract.js';
-import type { VerifiedToken } from '../tokens/verify.js';
-import { requireEarlyToken, verifyToken } from '../tokens/verify.js';
-import type { CheckOutcome } from './claim-request.js';
-import { claimRequest, replayOf } from './claim-request.js';
+import { requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
+import { type CheckOutcome, claimRequest, replayOf } from './claim-request.js';
 import type { Mode } from './policy.js';
-import type { GuardedRequest } from './request.js';
-import { payloadOf } from './request.js';
+import { type GuardedRequest, payloadOf } from './request.js';
 
 /**
- * The decision of `protect`. A handler's `check()` and `consume()` come here too, each with a mode of
- * its own, so what the first pass found is kept on `request`.
+ * The decision of `protect`. It runs again, with another mode, when a handler calls `gate.check()` or
+ * `gate.consume()`. So the token and the fingerprint are kept on `request`, as they were on arrival.
  */
 export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutcome> {
   const { core, exchange } = request;
@@ -58,7 +54,10 @@ export function formPayloadOf(request: GuardedRequest): Awaitable<Payload | Refu
   );
 }
 
-/** A one-time token claims itself. A reusable one claims the request's key, or nothing if there is none. */
+/**
+ * A one-time token claims itself. A reusable one claims the request's key, or nothing if there is none.
+ * An id's first letter keeps these apart from each other, and from the ids of other callers.
+ */
 export function claimFor(
   { core, policy, exchange }: GuardedRequest,
   { parts, browserSecret, identity }: VerifiedToken,
@@ -84,8 +83,8 @@ export function claimFor(
 }
 
 /**
- * A token from before a login never runs as the new user. But if it was that very login, its duplicate
- * gets the same answer, for as long as the answer's cookies are replayed.
+ * A token from before a login never runs as the new user. But a double-clicked login form looks just like
+ * that on its second click, so it gets the first click's answer, for as long as cookies are replayed.
  */
 function replayLogin(
   request: GuardedRequest,

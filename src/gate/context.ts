@@ -4,8 +4,7 @@ import { BOOLEAN, type Rule, TEXT, TTL, validate } from '../common/options.js';
 import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
 import type { TransactionClient } from '../stores/contract.js';
 import { type CheckResult, check, consume, revoke } from './manual.js';
-import type { GuardedRequest } from './request.js';
-import { recordersOf, releaseClaims } from './request.js';
+import { type GuardedRequest, recordersOf, releaseClaims } from './request.js';
 
 /** The options of `token()` and `field()`. */
 export interface TokenOptions {

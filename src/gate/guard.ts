@@ -1,14 +1,11 @@
-import type { Awaitable, Task } from '../common/awaitable.js';
-import { awaited, runTask } from '../common/awaitable.js';
+import { type Awaitable, awaited, runTask, type Task } from '../common/awaitable.js';
 import { isTemporary, OncegateError, Refusal } from '../common/errors.js';
 import { publish } from '../common/events.js';
-import type { Answer } from '../http/answer.js';
-import { isReplay } from '../http/answer.js';
+import { type Answer, isReplay } from '../http/answer.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Payload } from '../payload/payload.js';
 import type { CheckOutcome } from './claim-request.js';
-import type { GateContext } from './context.js';
-import { RequestGate, requestOf } from './context.js';
+import { type GateContext, RequestGate, requestOf } from './context.js';
 import type { Core } from './core.js';
 import type { Policy } from './policy.js';
 import { renderRefusal } from './refuse.js';
@@ -30,12 +27,12 @@ export abstract class Guard {
   }
 
   /** False for a request that `decide` would let through without looking, such as a plain GET. */
-  abstract concerns(method: string, url: string): boolean;
+  abstract appliesTo(method: string, url: string): boolean;
 
   decide(context: GateContext): Awaitable<Decision> {
     const request = requestOf(context) as GuardedRequest;
     const { method, url } = request.exchange;
-    return this.concerns(method, url) ? runTask(this.checkUnlessSkipped(request)) : undefined;
+    return this.appliesTo(method, url) ? runTask(this.checkUnlessSkipped(request)) : undefined;
   }
 
   /** Reads the body ahead of `decide`, for a framework whose parsers come in between. Refuses a body that is bad. */
@@ -65,7 +62,7 @@ export abstract class Guard {
     const { reportOnly, hasOnRefusal } = this.policy;
     publish('refused', request.exchange, { code: refusal.code, reportOnly });
     if (reportOnly) return undefined;
-    // An earlier guard would record "try again" as this request's answer, and replay it to every retry.
+    // If an outer guard holds a claim, it would record this "try again" and replay it to every retry.
     if (isTemporary(refusal.code)) releaseClaims(request);
     return hasOnRefusal ? new OncegateError(refusal.code, refusal.detail) : renderRefusal(request, refusal);
   }

@@ -1,5 +1,4 @@
-import type { Awaitable, Task } from '../common/awaitable.js';
-import { awaited } from '../common/awaitable.js';
+import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { misuse, Refusal } from '../common/errors.js';
 import type { Rule } from '../common/options.js';
@@ -7,14 +6,12 @@ import { readKey } from '../http/idempotency-key.js';
 import { isSafeMethod } from '../http/intent.js';
 import { fingerprintOf } from '../payload/fingerprint.js';
 import type { Payload } from '../payload/payload.js';
-import type { CheckOutcome } from './claim-request.js';
-import { claimRequest } from './claim-request.js';
+import { type CheckOutcome, claimRequest } from './claim-request.js';
 import { coreOf } from './core.js';
 import { Guard } from './guard.js';
 import { identityText } from './identity.js';
 import { type AnyOptions, policyOf } from './policy.js';
-import type { GuardedRequest } from './request.js';
-import { payloadOf } from './request.js';
+import { type GuardedRequest, payloadOf } from './request.js';
 
 const ANONYMOUS = 'An Idempotency-Key needs an authenticated caller.';
 
@@ -42,7 +39,7 @@ export class IdempotencyGuard extends Guard {
     }
   }
 
-  concerns(method: string): boolean {
+  appliesTo(method: string): boolean {
     return !isSafeMethod(method);
   }
 

@@ -1,5 +1,4 @@
-import type { Awaitable, Task } from '../common/awaitable.js';
-import { awaited } from '../common/awaitable.js';
+import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { misuse, Refusal } from '../common/errors.js';
 import type { Rule } from '../common/options.js';
 import type { Answer } from '../http/answer.js';
@@ -14,8 +13,7 @@ import type { GateContext } from './context.js';
 import { coreOf } from './core.js';
 import { Endpoints } from './endpoints.js';
 import { Guard } from './guard.js';
-import type { AnyOptions } from './policy.js';
-import { policyOf } from './policy.js';
+import { type AnyOptions, policyOf } from './policy.js';
 import { withRecovery } from './refuse.js';
 import type { GuardedRequest } from './request.js';
 
@@ -35,7 +33,7 @@ export class ProtectGuard extends Guard {
     return super.open(exchange, outer);
   }
 
-  concerns(method: string, url: string): boolean {
+  appliesTo(method: string, url: string): boolean {
     if (!isSafeMethod(method)) return true;
     return method !== 'OPTIONS' && (this.policy.links || this.endpoints?.has(url) === true);
   }
@@ -50,7 +48,7 @@ export class ProtectGuard extends Guard {
     const outcome = yield* checkForm(request, this.policy.mode);
     if (this.policy.mode === 'manual') return undefined;
     request.passed = outcome === undefined;
-    return yield* helpToGoOn(request, outcome);
+    return yield* offerNextToken(request, outcome);
   }
 
   protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal> {
@@ -64,7 +62,7 @@ export class ProtectGuard extends Guard {
     // The token is in the URL, and must not travel on from there.
     exchange.beforeHeaders((headers) => headers.set('referrer-policy', 'no-referrer'));
     if (this.policy.reportOnly) return undefined;
-    // A browser throws away a prefetch that failed, and would show one that succeeded.
+    // Neither may spend the link. A prefetch must fail, or the browser would show its empty answer on the real click.
     if (isPrefetch(exchange)) return uncached(425);
     return exchange.method === 'HEAD' ? uncached(204) : undefined;
   }
@@ -73,7 +71,7 @@ export class ProtectGuard extends Guard {
 const uncached = (status: number): Answer => ({ status, headers: [['cache-control', 'no-store']], body: '' });
 
 /** Gives a genuine client what it needs next: a new token in a header, or its refused input in a new form. */
-function* helpToGoOn(request: GuardedRequest, outcome: CheckOutcome): Task<CheckOutcome> {
+function* offerNextToken(request: GuardedRequest, outcome: CheckOutcome): Task<CheckOutcome> {
   const { token, exchange } = request;
   if (!token || token instanceof Refusal || !token.sameIdentity) return outcome;
   const refusal = outcome instanceof Refusal ? outcome : undefined;
@@ -94,6 +92,7 @@ function joinEarlier(request: GuardedRequest, earlier: GuardedRequest): undefine
   }
   request.token = earlier.token;
   request.fingerprint = earlier.fingerprint;
+  // Check mode promises that the token stays unspent, and the earlier guard has claimed it.
   if (mode === 'check' && earlier.recorder) earlier.recorder.settleAs = 'release';
   return undefined;
 }

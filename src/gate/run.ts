@@ -1,5 +1,4 @@
-import type { HeldClaim } from '../claims/held-claim.js';
-import { transactionClient } from '../claims/held-claim.js';
+import { type HeldClaim, transactionClient } from '../claims/held-claim.js';
 import { codeFor } from '../claims/refusal-code.js';
 import { decodeResult, encodeError, encodeValue } from '../claims/stored-value.js';
 import type { Awaitable } from '../common/awaitable.js';

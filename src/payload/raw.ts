@@ -6,8 +6,7 @@ import { LOOK_AHEAD } from '../common/limits.js';
 import type { RawBody } from '../http/exchange.js';
 import { type Digester, PlainDigester } from './digesters.js';
 import { MultipartDigester } from './multipart.js';
-import type { ReadOptions } from './payload.js';
-import { mediaType, type Payload } from './payload.js';
+import { mediaType, type Payload, type ReadOptions } from './payload.js';
 import { Spool } from './spool.js';
 
 const DECOMPRESSORS = new Map<string | undefined, () => Transform>([

@@ -1,5 +1,4 @@
-import type { Awaitable } from '../common/awaitable.js';
-import { after } from '../common/awaitable.js';
+import { type Awaitable, after } from '../common/awaitable.js';
 import type { Refusal } from '../common/errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { parsedPayload } from './parsed.js';

@@ -1,7 +1,6 @@
 import { misuse } from '../common/errors.js';
 import type { Exchange, OutgoingHeaders } from '../http/exchange.js';
-import type { Token } from './format.js';
-import { boundUrl, signToken } from './format.js';
+import { boundUrl, signToken, type Token } from './format.js';
 import type { Browser, TokenSettings } from './settings.js';
 
 /** What the application chooses about a token. */

@@ -2,10 +2,8 @@ import { Refusal } from '../common/errors.js';
 import { LOOK_AHEAD } from '../common/limits.js';
 import type { Exchange } from '../http/exchange.js';
 import type { CookieJar } from './cookie.js';
-import type { SentFields } from './find.js';
-import { findToken } from './find.js';
-import type { Token } from './format.js';
-import { boundUrl, isForIdentity, isSigned, parseToken } from './format.js';
+import { findToken, type SentFields } from './find.js';
+import { boundUrl, isForIdentity, isSigned, parseToken, type Token } from './format.js';
 import type { Browser, TokenSettings } from './settings.js';
 
 /** A token that this gate signed, for this browser and this URL. It may still be expired or spent. */

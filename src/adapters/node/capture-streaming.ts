@@ -1,6 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Answer, HeaderList } from '../../http/answer.js';
-import { hasNoBody } from '../../http/answer.js';
+import { type Answer, type HeaderList, hasNoBody } from '../../http/answer.js';
 import type { Recorder } from '../../http/exchange.js';
 import { Capture, type CaptureHost, givenTo } from './capture.js';
 import { currentHeaders, listHeaders } from './headers.js';

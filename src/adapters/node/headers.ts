@@ -1,8 +1,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import type { Answer, HeaderList } from '../../http/answer.js';
-import { hasNoBody, isWhole, type Reply } from '../../http/answer.js';
+import { type Answer, type HeaderList, hasNoBody, isWhole, type Reply } from '../../http/answer.js';
 import type { OutgoingHeaders } from '../../http/exchange.js';
 import { mergeHeaders } from '../shared/replay.js';
 

@@ -1,5 +1,4 @@
-import type { HeaderList } from '../../http/answer.js';
-import { isReplay, type Reply } from '../../http/answer.js';
+import { type HeaderList, isReplay, type Reply } from '../../http/answer.js';
 
 /** Headers that are about this very request, so that its own value outranks the replayed one. */
 const OWN = /^(access-control-|(x-)?ratelimit|x-request-id$|x-correlation-id$|connection$|set-cookie$)/;
