@@ -7,5 +7,5 @@ export type { CheckResult } from './gate/manual.js';
 export type { RunContext, RunOptions } from './gate/run.js';
 export type { Messages } from './messages/translations.js';
 export type { Claim, ClaimResult, ReadResult, Store } from './stores/contract.js';
-export { type MemoryStoreOptions, memoryStore } from './stores/memory.js';
+export { type MemoryStoreOptions, memoryStore } from './stores/memory/store.js';
 export type { CookieOptions } from './tokens/cookie.js';

@@ -3,12 +3,14 @@ import type { Awaitable } from '../common/awaitable.js';
 import { OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
-import type { Guard } from '../gate/guard.js';
+import type { Decision, Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
 import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
-import type { Body } from '../http/exchange.js';
+import { cookiesIn, isReplay, type Reply } from '../http/answer.js';
+import type { Body, Recorder } from '../http/exchange.js';
 import { type Mountable, router } from '../http/mountable.js';
+import { defendReplayedCookies, recordLateCookies } from './hono/cookies.js';
 import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
 import { WebExchange } from './web/exchange.js';
 import { formDataBody } from './web/form-data.js';
@@ -53,7 +55,6 @@ class HonoExchange extends WebExchange<Context> {
         chunks: (async function* () {
           yield bytes;
         })(),
-        giveBack() {},
       };
     }
     if (formData) return formDataBody(await formData);
@@ -69,9 +70,11 @@ function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): Middl
     const exchange = new HonoExchange(c, c.req.raw, trustProxy);
     const context = guard.open(exchange, c.get('gate'));
     c.set('gate', context);
-    let response: Response;
+    // Read now, since it moves on with each handler.
+    const hasOuterMiddleware = c.req.routeIndex > 0;
+    let decision: Decision;
     try {
-      const decision = await guard.decide(context);
+      decision = await guard.decide(context);
       if (decision instanceof OncegateError) {
         c.res = await (onRefusal?.(decision, c) as Awaitable<Response>);
       } else if (decision) {
@@ -81,13 +84,17 @@ function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): Middl
         if (c.error) markThrown(context, c.error);
         if (!c.finalized) return void (await exchange.fail());
       }
-      response = c.res;
     } catch (error) {
       await exchange.fail();
       throw error;
     }
-    const completed = await exchange.complete(response);
+    const response = c.res;
+    const giveCookies = hasOuterMiddleware ? exchange.recorder?.expectCookies() : undefined;
+    const completed = await exchange.complete(response, decision === undefined);
     if (completed !== response) replace(c, completed);
+    if (giveCookies) recordLateCookies(c, giveCookies);
+    if (hasOuterMiddleware && decision && !(decision instanceof OncegateError))
+      defendReplayedCookies(c, cookiesIn(decision.headers));
   };
 }
 
@@ -119,6 +126,16 @@ export function mount(...actions: Mountable[]): MiddlewareHandler {
     const exchange = new HonoExchange(c, c.req.raw, false);
     const route = find(exchange.url);
     if (!route) return next();
-    replace(c, await serveRoute(route, exchange, c.get('gate'), () => c.res.headers));
+    const hasOuterMiddleware = c.req.routeIndex > 0;
+    let giveCookies: ReturnType<Recorder['expectCookies']>;
+    let replayed: string[] = [];
+    const respond = (reply: Reply): Response => {
+      if (hasOuterMiddleware) giveCookies = exchange.recorder?.expectCookies();
+      if (hasOuterMiddleware && isReplay(reply)) replayed = cookiesIn(reply.headers);
+      return toResponse(reply, c.res.headers);
+    };
+    replace(c, await serveRoute(route, exchange, c.get('gate'), respond));
+    if (giveCookies) recordLateCookies(c, giveCookies);
+    defendReplayedCookies(c, replayed);
   };
 }

@@ -11,7 +11,7 @@ import { type Answer, isReplay, isWhole } from '../http/answer.js';
 import { type Mountable, router } from '../http/mountable.js';
 import { NodeExchange, type Parsed } from './node/exchange.js';
 import { removeUploads } from './node/files.js';
-import { sendAnswer } from './node/headers.js';
+import { clearStatusMessage, sendAnswer } from './node/headers.js';
 
 declare module 'koa' {
   interface ExtendableContext {
@@ -59,7 +59,7 @@ function respondWith(ctx: Context, answer: Answer): void {
   res.end = (): ServerResponse => {
     Object.assign(res, { write, end });
     for (const name of ['content-type', 'content-encoding', 'content-length']) res.removeHeader(name);
-    res.statusMessage = '';
+    clearStatusMessage(res);
     sendAnswer(res, answer);
     return res;
   };

@@ -1,4 +1,5 @@
 import { type Awaitable, after, isPromise } from '../common/awaitable.js';
+import type { Keyring } from '../common/crypto.js';
 import { type EventRequest, publish } from '../common/events.js';
 import {
   type BeginResult,
@@ -10,10 +11,13 @@ import {
   type Store,
   type Transaction,
 } from '../stores/contract.js';
+import type { Encryption } from './encryption.js';
 import { HeldClaim } from './held-claim.js';
 import { Leases } from './leases.js';
-import { callStore, FAILED, retryInBackground, type StoreFailure } from './store-calls.js';
+import { Retries } from './retries.js';
+import { callStore, FAILED, type StoreFailure } from './store-calls.js';
 import { WaitingRoom } from './waiting.js';
+import { Workload } from './workload.js';
 
 export interface ClaimOptions {
   /** How long to wait for a first request that is still running. */
@@ -28,23 +32,33 @@ export type AcquireResult = HeldClaim | Denial | StoreFailure;
 
 /** Wins and settles this process's claims, and lets duplicates wait for them. */
 export class Claims {
+  readonly workload = new Workload();
   private readonly leases: Leases;
+  private readonly retries: Retries;
   private readonly room = new WaitingRoom((claim) => this.read(claim));
 
   constructor(
     private readonly store: Store,
     lease: number,
+    private readonly encryption: Encryption,
   ) {
-    this.leases = new Leases(store, lease);
+    this.leases = new Leases(store, lease, this.workload);
+    this.retries = new Retries(store, this.workload);
   }
 
   /** Claims, waiting for a first request that is still running. */
   acquire(claim: Claim, options: ClaimOptions, request?: EventRequest): Awaitable<AcquireResult> {
-    const first = this.attempt(claim, options.transaction, request);
-    if (first instanceof HeldClaim || options.wait === 0) return first;
-    return after(first, (result) =>
-      result.state === 'running' ? this.waitAndRetry(claim, options, result, request) : result,
-    );
+    const result = after(this.attempt(claim, options.transaction, request), (first) => {
+      const waits = first.state === 'running' && options.wait > 0;
+      return waits ? this.waitAndRetry(claim, options, first, request) : first;
+    });
+    return isPromise(result) ? this.workload.track(result) : result;
+  }
+
+  /** Stores `outcome` under an id that nobody else claims. False if the store did not take the claim. */
+  async put(claim: Claim, outcome: string): Promise<boolean> {
+    const result = await callStore(() => this.store.claim(claim));
+    return result.state === 'claimed' && this.record(new HeldClaim(claim, undefined), outcome);
   }
 
   /** Waits for a running request as `acquire` does, but only reads. */
@@ -54,7 +68,13 @@ export class Claims {
   }
 
   read(claim: Claim): Awaitable<ReadResult | StoreFailure> {
-    return this.runningHere(claim.id) ?? callStore(() => this.store.read(claim));
+    return (
+      this.runningHere(claim.id) ??
+      after(
+        callStore(() => this.store.read(claim)),
+        (found) => this.encryption.open(claim, found),
+      )
+    );
   }
 
   /** Lets whoever reads the claim see how far its work is. */
@@ -67,9 +87,10 @@ export class Claims {
   record(held: HeldClaim, outcome: string): Awaitable<boolean> {
     const { claim, transaction, request } = held;
     const done = { state: 'done', fingerprint: claim.fingerprint, outcome } as const;
-    if (!transaction) return this.settle(held, () => this.store.record(claim, outcome), done);
+    const stored = this.encryption.seal(claim, outcome);
+    if (!transaction) return this.settle(held, () => this.store.record(claim, stored), done);
     return after(
-      callStore(() => transaction.commit(outcome), request),
+      callStore(() => transaction.commit(stored), request),
       (result) => {
         this.stopHolding(held, result === FAILED ? FREE : done);
         return result !== FAILED;
@@ -86,7 +107,7 @@ export class Claims {
   /** The handler has run, so its caller is not told of a write that fails. That is repeated in the background. */
   private settle(held: HeldClaim, write: () => Awaitable<unknown>, next: ReadResult): Awaitable<boolean> {
     return after(callStore(write, held.request), (result) => {
-      if (result === FAILED) void retryInBackground(write);
+      if (result === FAILED) this.retries.repeat(write);
       // False means that another process has the claim now. Waiting duplicates must ask the store again.
       this.stopHolding(held, result === false ? FREE : next);
       return true;
@@ -127,23 +148,12 @@ export class Claims {
         publish('claimed', request);
         return held;
       }
-      if (inTransaction) this.stopHolding(held, result);
       if (result.state === 'failed' && sent && isPromise(sent))
-        void this.releaseLateClaim(claim, sent, inTransaction);
-      return result.state === 'unknown' ? (this.runningHere(claim.id) ?? result) : result;
+        this.retries.undoClaim(claim, sent, inTransaction);
+      const found = this.encryption.open(claim, result);
+      if (inTransaction) this.stopHolding(held, found);
+      return found.state === 'unknown' ? (this.runningHere(claim.id) ?? found) : found;
     });
-  }
-
-  /** A claim that timed out may still reach the store. Nothing ran, so it is released again. */
-  private async releaseLateClaim(
-    claim: Claim,
-    sent: Promise<BeginResult | ClaimResult>,
-    inTransaction: boolean,
-  ): Promise<void> {
-    const result = await sent.catch(() => undefined);
-    if (result && result.state !== 'claimed') return;
-    if (result && 'transaction' in result) await result.transaction.rollback();
-    else if (!inTransaction) await retryInBackground(() => this.store.release(claim));
   }
 
   private async waitAndRetry(
@@ -164,4 +174,11 @@ export class Claims {
     }
     return result;
   }
+}
+
+/** The part of a gate that settling a claim needs. */
+export interface ClaimSettings {
+  readonly claims: Claims;
+  readonly keys: Keyring;
+  now(): number;
 }

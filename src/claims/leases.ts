@@ -1,8 +1,10 @@
 import { after } from '../common/awaitable.js';
+import { inBackground } from '../common/background.js';
 import { DAY } from '../common/limits.js';
 import type { Store } from '../stores/contract.js';
 import type { HeldClaim } from './held-claim.js';
 import { callStore } from './store-calls.js';
+import type { Workload } from './workload.js';
 
 /** A handler that never answers must not be renewed for ever. */
 const LONGEST_RUN = DAY;
@@ -16,6 +18,7 @@ export class Leases {
   constructor(
     private readonly store: Store,
     private readonly lease: number,
+    private readonly workload: Workload,
   ) {}
 
   /** This searches the whole list. Call it for duplicates, not for every request. */
@@ -24,8 +27,10 @@ export class Leases {
   }
 
   add(held: HeldClaim): void {
-    if (held.place === -1) held.place = this.claims.push(held) - 1;
-    this.timer ??= setInterval(() => this.renewAll(), this.lease / 3).unref();
+    if (held.place !== -1) return;
+    held.place = this.claims.push(held) - 1;
+    this.workload.add();
+    this.timer ??= inBackground(() => setInterval(() => this.renewAll(), this.lease / 3).unref());
   }
 
   remove(held: HeldClaim): void {
@@ -36,6 +41,7 @@ export class Leases {
       this.claims[last.place] = last;
     }
     held.place = -1;
+    this.workload.remove();
   }
 
   renew(held: HeldClaim): void {

@@ -1,9 +1,9 @@
 import { type Awaitable, after } from '../common/awaitable.js';
-import type { Keyring } from '../common/crypto.js';
-import type { Answer } from '../http/answer.js';
-import type { Recorder } from '../http/exchange.js';
-import type { Claims } from './claims.js';
+import { type Answer, type Head, type HeaderList, headerIn, withCookies } from '../http/answer.js';
+import type { OnDisconnect, Recorder } from '../http/exchange.js';
+import type { ClaimSettings } from './claims.js';
 import type { HeldClaim } from './held-claim.js';
+import { LateCookies, writeLateCookies } from './late-cookies.js';
 import { encodeAnswer } from './stored-answer.js';
 
 /** How a response is turned into a record. */
@@ -12,15 +12,11 @@ export interface RecordingRules {
   readonly limit: number;
   /** Statuses that mean that nothing happened. */
   readonly releaseOn: readonly number[];
+  readonly onDisconnect: OnDisconnect;
+  /** The mark of the request that follows a 307 or 308 to `location`. */
+  markAt(location: string): string | undefined;
   /** Gives the answer to send when the request's transaction does not commit. */
   commitFailed(): Answer;
-}
-
-/** The part of a gate that settling a claim needs. */
-export interface ClaimSettings {
-  readonly claims: Claims;
-  readonly keys: Keyring;
-  now(): number;
 }
 
 /** Settles the claim of one request when its response ends: records the response, or releases the claim. */
@@ -28,10 +24,13 @@ export class ResponseRecorder implements Recorder {
   readonly limit: number;
   readonly holdsBack: boolean;
   readonly lease: number;
+  onDisconnect: OnDisconnect;
   /** How the handler said to settle the claim. It counts before the response's status. */
   settleAs: 'release' | 'record' | undefined = undefined;
   /** The handler has called `consume` or `revoke`. */
   consumed = false;
+  private isSettled = false;
+  private lateCookies: LateCookies | undefined = undefined;
   private hasThrown = false;
   /** The status belongs to another service's error, such as a payment provider's 429, and says nothing of ours. */
   private statusIsForeign = false;
@@ -44,6 +43,7 @@ export class ResponseRecorder implements Recorder {
     this.limit = rules.limit;
     this.holdsBack = held.transaction !== undefined;
     this.lease = held.claim.lease;
+    this.onDisconnect = rules.onDisconnect;
   }
 
   /** Takes note that the handler threw, whatever an error handler goes on to answer. */
@@ -52,16 +52,64 @@ export class ResponseRecorder implements Recorder {
     this.statusIsForeign ||= hasForeignStatus(error);
   }
 
-  finish(status: number, answer?: Answer): Awaitable<Answer | undefined> {
-    const { settings, held } = this;
-    if (this.nothingHappened(status)) return after(settings.claims.release(held), () => undefined);
-    const { id, kind } = held.claim;
-    // A key may be used from another device, so only a one-time token has its cookies replayed.
-    const seal = kind === 'token' ? { keys: settings.keys, claimId: id, now: settings.now() } : undefined;
-    const outcome = answer && this.limit >= 0 ? encodeAnswer(answer, seal) : '';
-    return after(settings.claims.record(held, outcome), (recorded) =>
-      recorded ? undefined : this.rules.commitFailed(),
+  expectCookies(): ((cookies: readonly string[]) => Promise<void>) | undefined {
+    if (!this.keepsCookies() || this.lateCookies) return undefined;
+    const late = new LateCookies();
+    this.lateCookies = late;
+    return (cookies) => late.give(cookies);
+  }
+
+  breakOff(): void {
+    if (!this.isSettled) this.finish({ status: 500, headers: [] });
+  }
+
+  finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Answer | undefined> {
+    const { settings, held, lateCookies } = this;
+    // The response was given up and its transaction rolled back, so a success that comes now is none.
+    if (this.isSettled) return held.transaction && this.rules.commitFailed();
+    this.isSettled = true;
+    if (this.nothingHappened(head.status)) return after(settings.claims.release(held), () => undefined);
+
+    const answer = body === undefined || this.limit < 0 ? undefined : { ...head, body, trailers };
+    if (!answer || !lateCookies) return this.record(head, answer);
+    if (lateCookies.cookies) return this.record(head, withCookies(answer, lateCookies.cookies));
+    // The cookies come only once this response is on its way, so it must not wait for them.
+    if (!held.transaction)
+      return void lateCookies.whenGiven((cookies) => this.record(head, withCookies(answer, cookies)));
+    const committing = Promise.resolve(this.record(head, answer, true));
+    const writeCookies = (cookies: readonly string[]): Promise<unknown> =>
+      writeLateCookies(settings, held.claim, cookies);
+    settings.claims.workload.track(
+      committing.then((instead) => instead ?? lateCookies.whenGiven(writeCookies)),
     );
+    return committing;
+  }
+
+  private record(
+    head: Head,
+    answer: Answer | undefined,
+    cookiesFollow = false,
+  ): Awaitable<Answer | undefined> {
+    const { settings, held, rules } = this;
+    const seal = this.keepsCookies()
+      ? { keys: settings.keys, claimId: held.claim.id, now: settings.now() }
+      : undefined;
+    const location =
+      head.status === 307 || head.status === 308 ? headerIn(head.headers, 'location') : undefined;
+    const outcome = encodeAnswer(
+      answer,
+      seal,
+      location === undefined ? undefined : rules.markAt(location),
+      cookiesFollow,
+    );
+    return after(settings.claims.record(held, outcome), (recorded) =>
+      recorded ? undefined : rules.commitFailed(),
+    );
+  }
+
+  /** A key may be used from another device, so only a one-time token has its cookies replayed. */
+  private keepsCookies(): boolean {
+    return this.held.claim.kind === 'token' && this.limit >= 0;
   }
 
   private nothingHappened(status: number): boolean {

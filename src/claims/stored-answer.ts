@@ -5,7 +5,19 @@ import type { Answer, HeaderList } from '../http/answer.js';
 
 // Format 1 of a stored response, which is text that any store can hold:
 //   1<t for a text body, b for base64><status> <sealed cookies, if any>\n(<name>:<value>\n)*\n<body>
-// A header line without a colon is an index into COMMON.
+// A header line without a colon is an index into COMMON. The sealed text is a time, then one cookie a line.
+// A plus sign before the time, which readers of format 1 ignore, says that a second record has more cookies.
+//
+// Format 2 is used only for a response that has trailers, or is a 307 or 308:
+//   2x<JSON of Extras>\n<the response in format 1, or nothing if it is not kept>
+
+interface Extras {
+  readonly trailers?: HeaderList | undefined;
+  /** The mark of the request that may follow this redirect. */
+  readonly next?: string | undefined;
+}
+
+const EXTENDED = '2x';
 
 /** Part of the format: never reorder or remove. */
 const COMMON: Readonly<HeaderList> = [
@@ -31,7 +43,6 @@ const NOT_STORED = new Set([
   'idempotent-replayed',
   'keep-alive',
   'set-cookie',
-  'trailer',
   'transfer-encoding',
   'upgrade',
 ]);
@@ -49,38 +60,76 @@ function asText(body: string | Uint8Array): string | undefined {
   return Buffer.from(body.buffer, body.byteOffset, body.byteLength).toString();
 }
 
-/** Without `seal`, cookies are left out. */
-export function encodeAnswer({ status, headers, body }: Answer, seal: CookieSeal | undefined): string {
+/** A stored response, as it is replayed. */
+export interface StoredAnswer extends Answer {
+  /** If a second record has more cookies: when the first was written. */
+  readonly cookiesFollowSince: number | undefined;
+}
+
+/** Without `seal`, cookies are left out. Without `answer`, the outcome says only that the request is done. */
+export function encodeAnswer(
+  answer: Answer | undefined,
+  seal: CookieSeal | undefined,
+  redirectMark: string | undefined,
+  cookiesFollow: boolean,
+): string {
+  const plain = answer ? encodePlain(answer, seal, cookiesFollow) : '';
+  if (!answer?.trailers && redirectMark === undefined) return plain;
+  const extras: Extras = { trailers: answer?.trailers, next: redirectMark };
+  return `${EXTENDED}${JSON.stringify(extras)}\n${plain}`;
+}
+
+function encodePlain(
+  { status, headers, body, trailers }: Answer,
+  seal: CookieSeal | undefined,
+  cookiesFollow: boolean,
+): string {
   let head = '';
   let cookies = '';
   for (const [name, value] of headers) {
     if (name === 'set-cookie') cookies += `\n${value}`;
-    else if (!NOT_STORED.has(name)) head += headerLine(name, value);
+    else if (!NOT_STORED.has(name) && (name !== 'trailer' || trailers)) head += headerLine(name, value);
   }
-  const sealed = seal && cookies ? ` ${seal.keys.seal(seal.now + cookies, seal.claimId)}` : '';
+  const hasSealed = seal && (cookies || cookiesFollow);
+  const sealed = hasSealed
+    ? ` ${seal.keys.seal(`${cookiesFollow ? '+' : ''}${seal.now}${cookies}`, seal.claimId)}`
+    : '';
   const text = asText(body);
   const payload = text ?? Buffer.from(body).toString('base64');
   return `1${text === undefined ? 'b' : 't'}${status}${sealed}\n${head}\n${payload}`;
 }
 
+function split(outcome: string): [extras: Extras, plain: string] {
+  if (!outcome.startsWith(EXTENDED)) return [{}, outcome];
+  const end = outcome.indexOf('\n');
+  return [JSON.parse(outcome.slice(EXTENDED.length, end)), outcome.slice(end + 1)];
+}
+
+export function redirectMarkIn(outcome: string): string | undefined {
+  return split(outcome)[0].next;
+}
+
 /** Undefined if the outcome holds no response, or is in a format from a later version. */
-export function decodeAnswer(outcome: string, seal: CookieSeal): Answer | undefined {
-  if (!/^1[tb]\d{3}/.test(outcome)) return undefined;
-  const headEnd = outcome.indexOf('\n\n');
-  const [first = '', ...lines] = outcome.slice(0, headEnd).split('\n');
+export function decodeAnswer(outcome: string, seal: CookieSeal): StoredAnswer | undefined {
+  const [{ trailers }, plain] = split(outcome);
+  if (!/^1[tb]\d{3}/.test(plain)) return undefined;
+  const headEnd = plain.indexOf('\n\n');
+  const [first = '', ...lines] = plain.slice(0, headEnd).split('\n');
   const headers: HeaderList = lines.map((line) => {
     const colon = line.indexOf(':');
     if (colon === -1) return COMMON[Number(line)] as HeaderList[number];
     return [line.slice(0, colon), line.slice(colon + 1)];
   });
+  let cookiesFollowSince: number | undefined;
   if (first.length > 6) {
     const [sealedAt, ...cookies] = seal.keys.open(first.slice(6), seal.claimId)?.split('\n') ?? [];
     if (seal.now - Number(sealedAt) <= COOKIE_REPLAY_WINDOW) {
       for (const cookie of cookies) headers.push(['set-cookie', cookie]);
+      if (sealedAt?.startsWith('+')) cookiesFollowSince = Number(sealedAt);
     }
   }
   headers.push(['idempotent-replayed', 'true']);
-  const payload = outcome.slice(headEnd + 2);
+  const payload = plain.slice(headEnd + 2);
   const body = first[1] === 'b' ? Buffer.from(payload, 'base64') : payload;
-  return { status: Number(first.slice(2, 5)), headers, body };
+  return { status: Number(first.slice(2, 5)), headers, body, trailers, cookiesFollowSince };
 }

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../common/awaitable.js';
+import { inBackground } from '../common/background.js';
 import { MAX_WAITERS } from '../common/limits.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
 import type { StoreFailure } from './store-calls.js';
@@ -50,7 +51,7 @@ export class WaitingRoom {
       if (found.state === 'running') line.timer = setTimeout(poll, POLL_INTERVAL);
       else this.wake(claim.id, found);
     };
-    const line: Line = { waiters: new Set(), timer: setTimeout(poll, POLL_INTERVAL) };
+    const line: Line = { waiters: new Set(), timer: inBackground(() => setTimeout(poll, POLL_INTERVAL)) };
     this.lines.set(claim.id, line);
     return line;
   }

@@ -16,3 +16,9 @@ export const DEFAULT_MAX_RESPONSE = MIB;
 export const COOKIE_REPLAY_WINDOW = 10_000;
 /** How long a store may take to answer. */
 export const STORE_TIMEOUT = 1500;
+/** A compressed body may inflate to this many bytes, plus `INFLATE_RATIO` for each byte of its own. */
+export const INFLATE_ALLOWANCE = MIB;
+export const INFLATE_RATIO = 100;
+export const DEFAULT_MAX_SPOOL = 2048 * MIB;
+/** After its response has ended, how long a request's body is kept for a reader that has paused. */
+export const READER_IDLE_LIMIT = 5000;

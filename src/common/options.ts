@@ -15,6 +15,10 @@ export const TEXT: Rule = [
   'a string that is not empty',
 ];
 export const BYTES: Rule = [(value) => isWhole(value, 0, Number.MAX_SAFE_INTEGER), 'a whole number of bytes'];
+export const COUNT: Rule = [
+  (value) => isWhole(value, 0, Number.MAX_SAFE_INTEGER),
+  'a whole number, 0 or more',
+];
 export const TTL: Rule = [(value) => isWhole(value, 1, MAX_TTL), 'whole milliseconds, from 1 up to 365 days'];
 export const TIMER: Rule = [(value) => isWhole(value, 1, 2 ** 31 - 1), 'whole milliseconds, at least 1'];
 export const WAIT: Rule = [(value) => isWhole(value, 0, 2 ** 31 - 1), 'whole milliseconds, 0 or more'];

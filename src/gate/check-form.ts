@@ -1,15 +1,17 @@
+import { claimOfHop } from '../claims/redirects.js';
 import { codeFor } from '../claims/refusal-code.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { Refusal } from '../common/errors.js';
-import type { Answer } from '../http/answer.js';
+import { type Answer, cookiesIn } from '../http/answer.js';
 import { readKey } from '../http/idempotency-key.js';
 import { checkOrigin } from '../http/origin.js';
-import { fingerprintOf } from '../payload/fingerprint.js';
+import { Fingerprint } from '../payload/fingerprint.js';
 import type { Payload } from '../payload/payload.js';
+import { marksOf } from '../payload/redirect-mark.js';
 import type { Claim } from '../stores/contract.js';
-import { requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
-import { type CheckOutcome, claimRequest, replayOf } from './claim-request.js';
+import { readBoundToken, requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
+import { type CheckOutcome, claimRequest, pastRedirects, proofOf, replayOf } from './claim-request.js';
 import type { Mode } from './policy.js';
 import { type GuardedRequest, payloadOf } from './request.js';
 
@@ -27,24 +29,41 @@ export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutco
   const payload = yield* awaited(formPayloadOf(request));
   if (payload instanceof Refusal) return payload;
 
-  request.token ??= verifyToken(core, exchange, request, payload.fields);
+  request.token ??= yield* checkToken(request, payload);
   const { token } = request;
   if (token instanceof Refusal) return token;
 
-  request.fingerprint ??= fingerprintOf(exchange, payload, token.fields, token.browserSecret);
+  request.fingerprint ??= Fingerprint.of(exchange, payload, token.fields, token.browserSecret);
   const { fingerprint } = request;
   if (fingerprint instanceof Refusal) return fingerprint;
 
-  if (!token.sameIdentity) return yield* awaited(replayLogin(request, mode, token, fingerprint));
+  if (!token.sameIdentity) return yield* replayLogin(request, mode, token, fingerprint);
   if (token.expired) return new Refusal('token_expired');
   if (mode === 'manual') return undefined;
 
-  const claim = claimFor(request, token, fingerprint);
+  const claim = claimFor(request, token, fingerprint.value);
   if (claim === undefined || claim instanceof Refusal) return claim;
-  if (mode !== 'check') return yield* claimRequest(request, claim);
+  if (mode !== 'check') return yield* claimRequest(request, claim, fingerprint);
 
-  const found = yield* awaited(core.claims.read(claim));
+  const [, found] = yield* pastRedirects(request, claim, fingerprint, (hop) => core.claims.read(hop));
   return found.state === 'free' ? undefined : new Refusal(codeFor(found));
+}
+
+/** Verifies the token. One that is bound to another URL also counts if a recorded redirect from there leads here. */
+function* checkToken(request: GuardedRequest, payload: Payload): Task<VerifiedToken | Refusal> {
+  const { core, exchange } = request;
+  const verified = verifyToken(core, exchange, request, payload.fields);
+  if (!(verified instanceof Refusal) || verified.code !== 'token_invalid') return verified;
+
+  const token = readBoundToken(core, exchange, request, payload.fields);
+  const fingerprint = token && Fingerprint.of(exchange, payload, token.fields, token.browserSecret);
+  if (!token || !(fingerprint instanceof Fingerprint)) return verified;
+  const claim = claimFor(request, token, fingerprint.value);
+  if (!claim || claim instanceof Refusal) return verified;
+  const marks = (): string[] => marksOf(exchange, fingerprint, proofOf(token));
+  const found = yield* awaited(core.claims.readWhenSettled(claim, request.policy.wait));
+  const hop = yield* claimOfHop(core.claims, claim, found, marks);
+  return hop && !('state' in hop) ? token : verified;
 }
 
 /** Reads the body, but stops early in a large one that has shown no signed token. */
@@ -86,18 +105,19 @@ export function claimFor(
  * A token from before a login never runs as the new user. But a double-clicked login form looks just like
  * that on its second click, so it gets the first click's answer, for as long as cookies are replayed.
  */
-function replayLogin(
+function* replayLogin(
   request: GuardedRequest,
   mode: Mode,
   token: VerifiedToken,
-  fingerprint: string,
-): Awaitable<Answer | Refusal> {
+  fingerprint: Fingerprint,
+): Task<Answer | Refusal> {
   const invalid = new Refusal('token_invalid');
   if (mode !== 'replay' || token.parts.reusable || token.expired) return invalid;
-  const claim = claimFor(request, token, fingerprint) as Claim;
-  return request.core.claims.readWhenSettled(claim, request.policy.wait).then((found) => {
-    if (found.state === 'failed') return new Refusal('store_unavailable');
-    const answer = replayOf(request, claim, found);
-    return answer?.headers.some(([name]) => name === 'set-cookie') ? answer : invalid;
-  });
+  const first = claimFor(request, token, fingerprint.value) as Claim;
+  const [claim, found] = yield* pastRedirects(request, first, fingerprint, (hop) =>
+    request.core.claims.readWhenSettled(hop, request.policy.wait),
+  );
+  if (found.state === 'failed') return new Refusal('store_unavailable');
+  const answer = yield* replayOf(request, claim, found);
+  return answer && cookiesIn(answer.headers).length > 0 ? answer : invalid;
 }

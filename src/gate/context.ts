@@ -131,7 +131,8 @@ export class RequestGate implements GateContext {
 /** The request's own token, if it is still good for another page. */
 function carriedToken(request: GuardedRequest): string | undefined {
   const token = request.closest((candidate) => candidate.token)?.token;
-  if (!token || token instanceof Refusal) return undefined;
+  if (!token || token instanceof Refusal || request.closest(({ isRedirected }) => isRedirected))
+    return undefined;
   if (!token.sameIdentity || token.expired || token.parts.reusable) return undefined;
   request.issuer.markPrivate();
   return token.parts.text;

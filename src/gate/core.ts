@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { Claims } from '../claims/claims.js';
+import { Encryption } from '../claims/encryption.js';
 import { Keyring, randomText } from '../common/crypto.js';
 import { misuse } from '../common/errors.js';
-import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE } from '../common/limits.js';
+import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE, DEFAULT_MAX_SPOOL } from '../common/limits.js';
 import {
   BOOLEAN,
   BYTES,
@@ -18,8 +19,9 @@ import {
 } from '../common/options.js';
 import { isOrigin } from '../http/origin.js';
 import { type Messages, Translations } from '../messages/translations.js';
+import { SpoolSpace } from '../payload/spool.js';
 import type { Claim, Store } from '../stores/contract.js';
-import { memoryStore } from '../stores/memory.js';
+import { memoryStore } from '../stores/memory/store.js';
 import type { CookieOptions } from '../tokens/cookie.js';
 
 /** The options of `createGate`. Durations are in milliseconds. */
@@ -46,6 +48,10 @@ export interface GateOptions {
   maxBodySize?: number;
   /** The largest response body that is stored for replay, in bytes. Default 1 MiB. */
   maxResponseSize?: number;
+  /** The most disk that all bodies which the gate is reading may take together, in bytes. Default 2 GiB, or `maxBodySize` if more. */
+  maxSpoolSize?: number;
+  /** Seals stored responses and values with the secret, so that whoever reads the store cannot read them. */
+  encrypt?: boolean;
 }
 
 const isSecret = (value: unknown): boolean => typeof value === 'string' && value.length >= 32;
@@ -69,6 +75,8 @@ const RULES: Record<keyof GateOptions, Rule> = {
   sensitiveFields: listOf(TEXT),
   maxBodySize: BYTES,
   maxResponseSize: BYTES,
+  maxSpoolSize: BYTES,
+  encrypt: BOOLEAN,
 };
 
 const COOKIE_RULES: Record<keyof CookieOptions, Rule> = {
@@ -100,6 +108,7 @@ export class Core {
   readonly sensitiveFields: ReadonlySet<string>;
   readonly maxBodySize: number;
   readonly maxResponseSize: number;
+  readonly spoolSpace: SpoolSpace;
 
   constructor(options: GateOptions) {
     validate('createGate', options, RULES);
@@ -117,13 +126,14 @@ export class Core {
     this.keys = new Keyring([options.secret ?? randomBytes(32).toString('base64')].flat());
     this.ttl = options.ttl ?? DAY;
     this.lease = options.lease ?? 30_000;
-    this.claims = new Claims(this.store, this.lease);
+    this.claims = new Claims(this.store, this.lease, new Encryption(this.keys, options.encrypt ?? false));
     this.translations = new Translations(options.messages);
     this.trustedOrigins = new Set(options.trustedOrigins);
     this.field = options.field ?? '_csrf';
     this.sensitiveFields = new Set(options.sensitiveFields);
     this.maxBodySize = options.maxBodySize ?? DEFAULT_MAX_BODY;
     this.maxResponseSize = options.maxResponseSize ?? DEFAULT_MAX_RESPONSE;
+    this.spoolSpace = new SpoolSpace(options.maxSpoolSize ?? Math.max(DEFAULT_MAX_SPOOL, this.maxBodySize));
   }
 
   /** The time on the store's clock, which dates all tokens and claims. */

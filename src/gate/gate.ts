@@ -12,6 +12,14 @@ export interface Gate {
    * const receipt = await gate.run(`payments:${event.id}`, () => charge(event), { payload: event });
    */
   run<T>(key: string, work: (context: RunContext) => Awaitable<T>, options?: RunOptions): Promise<T>;
+  /**
+   * Resolves once this process holds no claim and owes the store no write. Wait for it before you close the
+   * store's connection.
+   *
+   * @example
+   * process.once('SIGTERM', () => server.close(() => gate.idle().then(() => pool.end())));
+   */
+  idle(): Promise<void>;
 }
 
 /**
@@ -23,6 +31,9 @@ export interface Gate {
  */
 export function createGate(options: GateOptions = {}): Gate {
   const core = new Core(options);
-  const gate: Gate = { run: (key, work, runOptions) => runOnce(core, key, work, runOptions) };
+  const gate: Gate = {
+    run: (key, work, runOptions) => runOnce(core, key, work, runOptions),
+    idle: () => core.claims.workload.idle(),
+  };
   return Object.defineProperty(gate, CORE, { value: core });
 }

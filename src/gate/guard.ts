@@ -9,7 +9,7 @@ import { type GateContext, RequestGate, requestOf } from './context.js';
 import type { Core } from './core.js';
 import type { Policy } from './policy.js';
 import { renderRefusal } from './refuse.js';
-import { GuardedRequest, releaseClaims } from './request.js';
+import { GuardedRequest, recordersOf, releaseClaims } from './request.js';
 
 /** Undefined: run the handler. An answer: send it. An error, only if there is an `onRefusal`: call that. */
 export type Decision = Answer | OncegateError | undefined;
@@ -52,6 +52,9 @@ export abstract class Guard {
   private *checkUnlessSkipped(request: GuardedRequest): Task<Decision> {
     const { skip } = this.policy;
     if (skip && (yield* awaited(skip(request.exchange.native)))) return undefined;
+    // One route may ask for this behind a guard that covers the whole application, and holds the claim.
+    if (this.policy.onDisconnect === 'abort')
+      for (const recorder of recordersOf(request)) recorder.onDisconnect = 'abort';
     const outcome = yield* this.check(request);
     if (outcome instanceof Refusal) return this.refuse(request, outcome);
     if (outcome && isReplay(outcome)) publish('replayed', request.exchange);

@@ -2,9 +2,9 @@ import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { misuse, Refusal } from '../common/errors.js';
 import type { Rule } from '../common/options.js';
-import { readKey } from '../http/idempotency-key.js';
+import { checkOwnKey, readKey } from '../http/idempotency-key.js';
 import { isSafeMethod } from '../http/intent.js';
-import { fingerprintOf } from '../payload/fingerprint.js';
+import { Fingerprint } from '../payload/fingerprint.js';
 import type { Payload } from '../payload/payload.js';
 import { type CheckOutcome, claimRequest } from './claim-request.js';
 import { coreOf } from './core.js';
@@ -13,11 +13,13 @@ import { identityText } from './identity.js';
 import { type AnyOptions, policyOf } from './policy.js';
 import { type GuardedRequest, payloadOf } from './request.js';
 
+const NO_OWN_KEY = 'The request has no id by which to tell it from its duplicates.';
 const ANONYMOUS = 'An Idempotency-Key needs an authenticated caller.';
 
 /** The guard for APIs: one run for each caller and Idempotency-Key. It does not check for forgery. */
 export class IdempotencyGuard extends Guard {
   private readonly identify: (request: unknown) => unknown;
+  private readonly ownKey: ((request: unknown) => unknown) | undefined;
   private readonly required: boolean;
   private readonly ttl: number;
 
@@ -30,6 +32,7 @@ export class IdempotencyGuard extends Guard {
     }
     super(core, policyOf('idempotency', core, options, adapterRules));
     this.identify = options.identify as IdempotencyGuard['identify'];
+    this.ownKey = options.key as IdempotencyGuard['ownKey'];
     this.required = options.required ?? this.policy.transaction;
     this.ttl = options.ttl ?? core.ttl;
     if (this.policy.transaction && !this.required) {
@@ -47,8 +50,9 @@ export class IdempotencyGuard extends Guard {
   protected *check(request: GuardedRequest): Task<CheckOutcome> {
     const { core, policy, exchange } = request;
 
-    const key = readKey(exchange);
-    if (key === undefined) return this.required ? new Refusal('key_missing') : undefined;
+    const key = this.ownKey ? checkOwnKey(yield* awaited(this.ownKey(exchange.native))) : readKey(exchange);
+    if (key === undefined)
+      return this.required ? new Refusal('key_missing', this.ownKey && NO_OWN_KEY) : undefined;
     if (key instanceof Refusal) return key;
 
     const caller = identityText(yield* awaited(this.identify(exchange.native)));
@@ -61,18 +65,22 @@ export class IdempotencyGuard extends Guard {
     const payload = yield* awaited(payloadOf(request));
     if (payload instanceof Refusal) return payload;
 
-    const fingerprint = fingerprintOf(exchange, payload, [core.field], key);
+    const fingerprint = Fingerprint.of(exchange, payload, [core.field], key);
     if (fingerprint instanceof Refusal) return fingerprint;
 
     const expiresAt = core.now() + this.ttl;
-    return yield* claimRequest(
-      request,
-      core.newClaim({ id, fingerprint, expiresAt, takeOver: policy.rerunAfterCrash }),
-    );
+    const claim = core.newClaim({
+      id,
+      fingerprint: fingerprint.value,
+      expiresAt,
+      takeOver: policy.rerunAfterCrash,
+    });
+    return yield* claimRequest(request, claim, fingerprint);
   }
 
   protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined> {
-    return typeof readKey(request.exchange) === 'string' ? payloadOf(request) : undefined;
+    // The application's own key may be in the body, which its parser has yet to read.
+    return this.ownKey || typeof readKey(request.exchange) === 'string' ? payloadOf(request) : undefined;
   }
 }
 

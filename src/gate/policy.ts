@@ -1,6 +1,7 @@
 import type { Awaitable } from '../common/awaitable.js';
 import { misuse } from '../common/errors.js';
 import { BOOLEAN, FUNCTION, oneOf, type Rule, STATUSES, TTL, validate, WAIT } from '../common/options.js';
+import type { OnDisconnect } from '../http/exchange.js';
 import type { Core } from './core.js';
 import type { Identity } from './identity.js';
 
@@ -20,6 +21,11 @@ export interface GuardOptions<Request> {
   rerunAfterCrash?: boolean;
   /** Publishes each refusal as an event and lets the request run. Protects nothing. */
   reportOnly?: boolean;
+  /**
+   * `finish` (default): the handler never learns that its client left, so a duplicate gets the whole answer.
+   * `abort`: it hears at once, and the request stays spent. For streams that cost money to finish.
+   */
+  onDisconnect?: OnDisconnect;
 }
 
 export interface ProtectPolicy<Request> extends GuardOptions<Request> {
@@ -39,6 +45,8 @@ export interface ProtectPolicy<Request> extends GuardOptions<Request> {
 export interface IdempotencyPolicy<Request> extends GuardOptions<Request> {
   /** The authenticated caller. Each has keys of its own. */
   identify: (request: Request) => Awaitable<Identity>;
+  /** Gives the request's key, such as a webhook's delivery id. Default: the `Idempotency-Key` header. */
+  key?: (request: Request) => Awaitable<string | number | bigint | null | undefined>;
   /** Refuses an unsafe request without a key. */
   required?: boolean;
   /** How long a key is remembered. Default: the gate's `ttl`. */
@@ -53,6 +61,7 @@ const SHARED_RULES = {
   transaction: BOOLEAN,
   rerunAfterCrash: BOOLEAN,
   reportOnly: BOOLEAN,
+  onDisconnect: oneOf('finish', 'abort'),
   onRefusal: FUNCTION,
 };
 
@@ -66,7 +75,7 @@ const RULES: Record<'protect' | 'idempotency', Record<string, Rule>> = {
       "true, or a path such as '/oncegate' with no slash at its end",
     ],
   },
-  idempotency: { ...SHARED_RULES, required: BOOLEAN, ttl: TTL },
+  idempotency: { ...SHARED_RULES, key: FUNCTION, required: BOOLEAN, ttl: TTL },
 };
 
 export type AnyOptions = Omit<ProtectPolicy<never>, 'identify'> &
@@ -84,6 +93,7 @@ export interface Policy {
   readonly transaction: boolean;
   readonly rerunAfterCrash: boolean;
   readonly reportOnly: boolean;
+  readonly onDisconnect: OnDisconnect;
   /** The application answers refusals itself. */
   readonly hasOnRefusal: boolean;
 }
@@ -113,6 +123,7 @@ export function policyOf(
     transaction,
     rerunAfterCrash: options.rerunAfterCrash ?? false,
     reportOnly,
+    onDisconnect: options.onDisconnect ?? 'finish',
     hasOnRefusal: options.onRefusal !== undefined,
   };
 }

@@ -2,6 +2,7 @@ import type { ResponseRecorder } from '../claims/recorder.js';
 import type { Awaitable } from '../common/awaitable.js';
 import type { Refusal } from '../common/errors.js';
 import type { Exchange } from '../http/exchange.js';
+import type { Fingerprint } from '../payload/fingerprint.js';
 import type { EarlyCheck, Payload } from '../payload/payload.js';
 import { readPayload } from '../payload/read.js';
 import { CookieJar } from '../tokens/cookie.js';
@@ -19,9 +20,11 @@ export class GuardedRequest implements Browser {
   /** The request's token, once it has been checked. */
   token: VerifiedToken | Refusal | undefined = undefined;
   /** The digest by which a duplicate is recognised, once it has been worked out. */
-  fingerprint: string | Refusal | undefined = undefined;
+  fingerprint: Fingerprint | Refusal | undefined = undefined;
   /** Set when this guard has won the claim. */
   recorder: ResponseRecorder | undefined = undefined;
+  /** It came here through a 307 or 308, whose record keeps its token spent. */
+  isRedirected = false;
   /** This guard checked the token and let the request through. */
   passed = false;
   /** The locale that this very request asked for. */
@@ -66,7 +69,7 @@ export class GuardedRequest implements Browser {
 export function payloadOf(request: GuardedRequest, checkEarly?: EarlyCheck): Awaitable<Payload | Refusal> {
   request.payload ??=
     request.outer?.closest((outer) => outer.payload)?.payload ??
-    readPayload(request.exchange, request.core.maxBodySize, checkEarly);
+    readPayload(request.exchange, request.core, checkEarly);
   return request.payload;
 }
 

@@ -3,11 +3,15 @@ import type { Readable } from 'node:stream';
 /** Names are lower case. A repeated header is listed once for each value. */
 export type HeaderList = Array<[name: string, value: string]>;
 
-/** A whole response. */
-export interface Answer {
+export interface Head {
   readonly status: number;
   readonly headers: HeaderList;
+}
+
+/** A whole response. */
+export interface Answer extends Head {
   readonly body: string | Uint8Array;
+  readonly trailers?: HeaderList | undefined;
 }
 
 /** A response whose body may be a stream. */
@@ -22,6 +26,23 @@ export function isWhole(reply: Reply): reply is Answer {
 /** Whether this is a stored response that is being sent again. */
 export function isReplay({ headers }: Reply): boolean {
   return headers.some(([name]) => name === 'idempotent-replayed');
+}
+
+export function headerIn(headers: HeaderList, wanted: string): string | undefined {
+  return headers.find(([name]) => name === wanted)?.[1];
+}
+
+export function cookiesIn(headers: HeaderList): string[] {
+  return headers.filter(([name]) => name === 'set-cookie').map(([, value]) => value);
+}
+
+/** `answer` with those of `cookies` that it does not have yet. */
+export function withCookies(answer: Answer, cookies: readonly string[]): Answer {
+  const present = cookiesIn(answer.headers);
+  const added: HeaderList = cookies
+    .filter((cookie) => !present.includes(cookie))
+    .map((cookie) => ['set-cookie', cookie]);
+  return { ...answer, headers: [...answer.headers, ...added] };
 }
 
 export function hasNoBody(status: number): boolean {

@@ -1,5 +1,5 @@
 import type { Awaitable } from '../common/awaitable.js';
-import type { Answer } from './answer.js';
+import type { Answer, Head, HeaderList } from './answer.js';
 
 /** The headers of a response that is about to leave. */
 export interface OutgoingHeaders {
@@ -23,12 +23,24 @@ export interface ParsedBody {
   readonly files?: readonly ParsedFile[];
 }
 
-/** A body that nobody has read. The gate reads it, then gives it back for the application. */
+/** A body that the gate has read and kept. Whoever is given one must close it, since it may hold a file. */
+export interface KeptBody {
+  readonly chunks: AsyncIterator<Uint8Array>;
+  readonly isOnDisk: boolean;
+  close(): void;
+  /** Closes it once nobody has read from it for this long. */
+  closeWhenIdle(milliseconds: number): void;
+}
+
+/** A body that nobody has read. */
 export interface RawBody {
   readonly chunks: AsyncIterator<Uint8Array>;
-  /** `discard` frees what holds the chunks. Call it once nobody will read them. */
-  giveBack(chunks: AsyncIterator<Uint8Array>, discard: () => void): void;
+  /** Takes the body back for the application. Absent if `chunks` is a copy. */
+  giveBack?(kept: KeptBody): void;
 }
+
+/** What a handler learns when its client leaves: nothing, so that it finishes, or that it should stop. */
+export type OnDisconnect = 'finish' | 'abort';
 
 export type Body = ParsedBody | RawBody;
 
@@ -42,11 +54,20 @@ export interface Recorder {
   readonly holdsBack: boolean;
   /** The gate's lease. A half-sent response may go on for this long after its client has left. */
   readonly lease: number;
+  /** Read it when the client leaves, because a later guard may change it. */
+  readonly onDisconnect: OnDisconnect;
   /**
-   * Call once, with no `answer` if it was over the limit, and with status 500 if it broke off.
-   * Never rejects. Only when `holdsBack` can it give an answer, to be sent instead.
+   * Says, before `finish`, that middleware outside the guard may still set cookies. Give the returned function
+   * all of the response's cookies once they are final. Undefined if no cookies are recorded anyway.
    */
-  finish(status: number, answer?: Answer): Awaitable<Answer | undefined>;
+  expectCookies(): ((cookies: readonly string[]) => Promise<void>) | undefined;
+  /**
+   * Takes the response, with no `body` if that was over the limit. Never rejects. Only when `holdsBack` can
+   * it give an answer, to be sent instead.
+   */
+  finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Answer | undefined>;
+  /** The response will never be whole. Does nothing after `finish`. */
+  breakOff(): void;
 }
 
 /** One request and its response. This is all that an adapter gives the gate. */
@@ -63,8 +84,8 @@ export interface Exchange<Native = unknown> {
   body(): Awaitable<Body>;
   /** The body for its last reader, who gives nothing back. */
   takeBody(): Awaitable<ParsedBody | AsyncIterator<Uint8Array>>;
-  /** The client left, and took the unread body with it. */
-  isAbandoned(): boolean;
+  /** The client has left, and either took the unread body with it or wants no answer finished. */
+  isAbandoned(onDisconnect: OnDisconnect): boolean;
   /** Calls `listener` just before the headers leave. False if they have left. */
   beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean;
   /** Hands the coming response to `recorder`. */

@@ -1,5 +1,6 @@
 import { MIMEType } from 'node:util';
 import type { Refusal } from '../common/errors.js';
+import type { SpoolSpace } from './spool.js';
 
 /** What a request body says. */
 export interface Payload {
@@ -28,6 +29,7 @@ export interface ReadOptions {
   readonly contentEncoding: string | undefined;
   readonly contentLength: number;
   readonly maxSize: number;
+  readonly space: SpoolSpace;
   /** Called once, when the body grows past `LOOK_AHEAD`. */
   readonly checkEarly: EarlyCheck | undefined;
 }

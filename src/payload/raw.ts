@@ -1,15 +1,15 @@
 import type { Transform } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { createBrotliDecompress, createUnzip } from 'node:zlib';
+import { createBrotliDecompress, createUnzip, type Zlib } from 'node:zlib';
 import { Refusal } from '../common/errors.js';
-import { LOOK_AHEAD } from '../common/limits.js';
+import { INFLATE_ALLOWANCE, INFLATE_RATIO, LOOK_AHEAD } from '../common/limits.js';
 import type { RawBody } from '../http/exchange.js';
 import { type Digester, PlainDigester } from './digesters.js';
 import { MultipartDigester } from './multipart.js';
 import { mediaType, type Payload, type ReadOptions } from './payload.js';
 import { Spool } from './spool.js';
 
-const DECOMPRESSORS = new Map<string | undefined, () => Transform>([
+const DECOMPRESSORS = new Map<string | undefined, () => Transform & Zlib>([
   ['gzip', createUnzip],
   ['x-gzip', createUnzip],
   ['deflate', createUnzip],
@@ -23,9 +23,11 @@ const tooLarge = (limit: number): Refusal => new Refusal('too_large', `The body 
  * the token. Whatever happens, the application gets the bytes back as they came.
  */
 export async function rawPayload(body: RawBody, options: ReadOptions): Promise<Payload | Refusal> {
-  const spool = new Spool();
+  const spool = body.giveBack && new Spool(body.chunks, options.space);
   try {
     if (options.contentLength > options.maxSize) return tooLarge(options.maxSize);
+    const noRoom = spool && options.space.checkLength(options.contentLength);
+    if (noRoom) return noRoom;
     const type = mediaType(options.contentType);
     const digester: Digester =
       type?.essence === 'multipart/form-data' ? new MultipartDigester(type) : new PlainDigester(type);
@@ -42,7 +44,7 @@ export async function rawPayload(body: RawBody, options: ReadOptions): Promise<P
     if (error instanceof Refusal) return error;
     throw error;
   } finally {
-    body.giveBack(spool.replay(body.chunks), () => spool.discard());
+    if (spool) body.giveBack?.(spool);
   }
 }
 
@@ -83,7 +85,7 @@ export function decoded(
 
 async function* decompress(
   chunks: AsyncGenerator<Uint8Array>,
-  stream: Transform,
+  stream: Transform & Zlib,
 ): AsyncGenerator<Uint8Array> {
   let failure: unknown;
   const ended = finished(stream).catch(() => {});
@@ -100,8 +102,16 @@ async function* decompress(
     stream.destroy();
   });
   try {
-    yield* stream;
-  } catch {
+    let size = 0;
+    for await (const chunk of stream as AsyncIterable<Uint8Array>) {
+      size += chunk.length;
+      // A few bytes can inflate to gigabytes, so the work is bounded by what the client has really sent.
+      if (size > INFLATE_ALLOWANCE + INFLATE_RATIO * stream.bytesWritten)
+        throw new Refusal('too_large', `The body inflates to more than ${INFLATE_RATIO} times its size.`);
+      yield chunk;
+    }
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
     throw failure ?? new Refusal('body_invalid', 'The body does not match its Content-Encoding.');
   } finally {
     // The source must be at rest before it is given back.

@@ -4,11 +4,12 @@ import type { Exchange } from '../http/exchange.js';
 import { parsedPayload } from './parsed.js';
 import type { EarlyCheck, Payload } from './payload.js';
 import { rawPayload } from './raw.js';
+import type { SpoolSpace } from './spool.js';
 
 /** Reads a request's body, whether or not the application's parser has been there first. */
 export function readPayload(
   exchange: Exchange,
-  maxSize: number,
+  { maxBodySize, spoolSpace }: { maxBodySize: number; spoolSpace: SpoolSpace },
   checkEarly: EarlyCheck | undefined,
 ): Awaitable<Payload | Refusal> {
   return after(exchange.body(), (body): Awaitable<Payload | Refusal> => {
@@ -17,7 +18,8 @@ export function readPayload(
       contentType: exchange.header('content-type'),
       contentEncoding: exchange.header('content-encoding'),
       contentLength: Number(exchange.header('content-length')),
-      maxSize,
+      maxSize: maxBodySize,
+      space: spoolSpace,
       checkEarly,
     });
   });

@@ -1,3 +1,5 @@
+import { inBackground, within } from '../common/background.js';
+
 /**
  * An empty store refuses all tokens from before it noticed that it was empty. It notices through a call
  * that is sent when a token is issued, and that token should work. So it goes by the time when the call was
@@ -5,6 +7,7 @@
  */
 export const MAX_BACKDATING = 1000;
 const RESYNC_INTERVAL = 60_000;
+const QUICK_READING = 100;
 
 /**
  * A remote store's clock, by which tokens are dated so that application servers need not agree on
@@ -33,14 +36,12 @@ export class StoreClock {
     if (this.busy || performance.now() - this.startedAt < this.interval) return;
     this.busy = true;
     this.startedAt = performance.now();
-    this.reading = new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, MAX_BACKDATING).unref();
-      void this.read().then(() => {
-        clearTimeout(timer);
+    inBackground(() => {
+      const read = this.read().then(() => {
         this.busy = false;
         this.reading = undefined;
-        resolve();
       });
+      this.reading = within(MAX_BACKDATING, read);
     });
   }
 
@@ -48,13 +49,19 @@ export class StoreClock {
     if (performance.now() - this.syncedAt > RESYNC_INTERVAL) this.sync();
   }
 
+  /** The store read its clock at some moment during the call, so the true offset lies between these two. */
+  private adjust(least: number, most: number): void {
+    if (this.offset < least - 1) this.offset = least;
+    // Running behind only expires a token early, and running ahead could let one outlive a flush. But after a
+    // slow call `least` may be far behind, so the offset then moves no further than it is known to be wrong.
+    else if (this.offset > most + 1) this.offset = most - least <= QUICK_READING ? least : most;
+  }
+
   private async read(): Promise<void> {
     const sentAt = Date.now();
     try {
       const time = await this.probe(sentAt + this.offset);
-      const least = time - Date.now();
-      // An estimate that runs behind only expires a token early. One that runs ahead could outlive a flush.
-      if (this.offset < least - 1 || this.offset > time - sentAt + 1) this.offset = least;
+      this.adjust(time - Date.now(), time - sentAt);
       this.syncedAt = performance.now();
     } catch {
       // The next claim meets the same fault, and reports it.

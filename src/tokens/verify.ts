@@ -31,13 +31,39 @@ export function verifyToken(
   if (!found) return new Refusal('token_missing');
   const signed = checkSignature(settings, exchange.url, browser.cookies, found.value);
   if (signed instanceof Refusal) return signed;
-  const { parts, browserSecret } = signed;
+  return describe(settings, browser, signed.parts, signed.browserSecret, found.fields);
+}
+
+/**
+ * The request's token if it is bound to a URL, WITHOUT checking its signature. Trust it only on other proof
+ * that this very text was verified for this browser.
+ */
+export function readBoundToken(
+  settings: TokenSettings,
+  exchange: Exchange,
+  browser: Browser,
+  body: SentFields,
+): VerifiedToken | undefined {
+  const found = findToken(exchange, body, settings.field);
+  const parts = parseToken(found?.value);
+  const cookie = parts && browser.cookies.find(parts.slot);
+  if (!found || !parts || !cookie || parts.scope === 'n') return undefined;
+  return describe(settings, browser, parts, cookie.secret, found.fields);
+}
+
+function describe(
+  settings: TokenSettings,
+  browser: Browser,
+  parts: Token,
+  browserSecret: string,
+  fields: readonly string[],
+): VerifiedToken {
   const identity = browser.identity();
   // A token from another memory store may have been spent there, and this store cannot know.
   const isFromOtherStore = parts.instance !== (settings.store.instance ?? '');
   return {
     parts,
-    fields: found.fields,
+    fields,
     browserSecret,
     identity,
     sameIdentity: isForIdentity(parts, browserSecret, identity),

@@ -2,12 +2,17 @@ import assert from 'node:assert/strict';
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
+import { connect } from 'node:http2';
 import { after, before, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import got from 'got';
+import http2Wrapper from 'http2-wrapper';
 import { scratchFolder } from '../support/files.js';
 import { assertRefused, assertSameAnswer, multipart, open, Visitor } from '../support/http.js';
 import { times, until } from '../support/timing.js';
+import { disconnects } from './behaviour-disconnects.js';
+import { largeBodies } from './behaviour-large-bodies.js';
+import { redirects } from './behaviour-redirects.js';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
@@ -33,6 +38,11 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
       started: () => until(async () => (await control()).runs),
     };
   }
+
+  const context = { begin, server: () => server };
+  disconnects(context);
+  redirects(context);
+  largeBodies(context);
 
   test('50 simultaneous copies run once, and all get the same answer', async () => {
     const { visitor, path, token, control, started, runs } = begin();
@@ -91,16 +101,19 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
   });
 
   test('a client that leaves before or during the answer changes nothing', async () => {
-    for (const [query, leave] of ['answer=stream&held', 'answer=stream'].flatMap((query) => [
-      [query, 'destroy'],
-      [query, 'resetAndDestroy'],
+    for (const [query, how] of ['answer=stream&held', 'answer=stream'].flatMap((query) => [
+      [query, 'cancel'],
+      [query, 'reset'],
     ])) {
       const { visitor, path, token, control, started, runs } = begin();
       const headers = { 'x-csrf-token': await token(), cookie: visitor.cookie };
-      const { request, answer } = open(server.url + path('replay', query), { method: 'POST', headers });
+      const { request, answer, leave } = open(server.url + path('replay', query), {
+        method: 'POST',
+        headers,
+      });
       request.end();
       await (query.endsWith('held') ? started() : once(request, 'response'));
-      request.socket[leave]();
+      leave(how);
       await assert.rejects(answer);
       await runs();
       await control('open');
@@ -262,11 +275,11 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
     assertRefused(beyond, 403, 'token_missing');
     assert.match(beyond.json.detail, /first 4194304 bytes/);
 
-    const { request, answer } = open(server.url + path('replay'), {
+    const { request, answer, leave } = open(server.url + path('replay'), {
       method: 'POST',
       headers: { cookie: visitor.cookie, 'content-type': type },
     });
-    request.write(body.subarray(0, -1000), () => request.destroy());
+    request.write(body.subarray(0, -1000), () => leave('cancel'));
     await assert.rejects(answer);
     assert.deepEqual([(await post(body, type)).status, await runs()], [201, 1]);
     assert.deepEqual(
@@ -300,10 +313,44 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
     assert.equal((await post({}, { 'idempotency-key': undefined })).json.run, 3);
   });
 
-  test('a retrying client whose first attempt times out ends with one charge and its answer', async () => {
+  test("a key can come from the application's own function", async () => {
+    const { visitor, path, runs } = begin();
+    const delivery = randomUUID();
+    const post = (id, headers) => visitor.postJson(path('hook'), {}, { 'x-delivery': id, ...headers });
+    const answers = [
+      await post(delivery),
+      await post(delivery, { 'idempotency-key': 'other' }),
+      await post(`${delivery}-2`),
+    ];
+    assert.deepEqual(
+      answers.map(({ json }) => json.run),
+      [1, 1, 2],
+    );
+    assertRefused(await post(undefined, { 'idempotency-key': 'k' }), 400, 'key_missing');
+    assertRefused(await post('k'.repeat(256)), 400, 'key_invalid');
+    assert.equal(await runs(), 2);
+  });
+
+  test('a replay has a content coding that its own request accepts', async () => {
+    const { visitor, path, token } = begin();
+    const _csrf = await token();
+    const post = (accepted) =>
+      visitor.post(path('replay', 'answer=gzip'), { _csrf }, { 'accept-encoding': accepted });
+    assertSameAnswer(await post('gzip'), await post('br, gzip'));
+    for (const accepted of [undefined, 'identity', 'gzip;q=0, deflate;q=0']) {
+      const { text, headers, replayed } = await post(accepted);
+      assert.deepEqual([text, headers['content-encoding'], replayed], ['order 1', undefined, true]);
+    }
+  });
+
+  test('a retrying client whose first attempt times out ends with one charge and its answer', async (t) => {
     const { path, control, started, runs } = begin();
     const failures = [];
-    const answer = await got.post(server.url + path('api', 'held'), {
+    const base = server.url.replace('h2c:', 'http:');
+    const h2session = base === server.url ? undefined : connect(base);
+    t.after(() => h2session?.destroy());
+    const answer = await got.post(base + path('api', 'held'), {
+      ...(h2session && { h2session, request: http2Wrapper.request }),
       json: { amount: 42 },
       headers: { 'idempotency-key': randomUUID(), 'x-user': 'one' },
       timeout: { request: 300 },

@@ -127,10 +127,9 @@ for (const http2 of [false, true]) {
   test(`Fastify${http2 ? ' on HTTP/2' : ''}: the answer to a client that has left is recorded`, async (t) => {
     const [gate, started] = [createGate(), latch()];
     const app = Fastify({ http2, forceCloseConnections: true }).register(onFastify.protect(gate));
-    app.post('/', async (_request, reply) => {
-      await once(reply.raw, 'close', started.open());
+    app.post('/', async (request, reply) => {
+      await new Promise((resolve) => started.open(request.raw.socket.once('close', resolve)));
       reply.code(303).header('location', '/receipt');
-      return http2 ? '' : undefined;
     });
     const url = await listen(t, app);
     const { headers } = testToken(gate);

@@ -5,6 +5,10 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { promisify } from 'node:util';
+import { NextRequest } from 'next/server.js';
+import { createGate } from 'oncegate';
+import { protect } from 'oncegate/next';
+import { testToken } from 'oncegate/testing';
 import { needsChromium, useChromium } from '../support/chromium.js';
 import { writeExamples } from '../support/examples.js';
 import { ROOT } from '../support/files.js';
@@ -16,6 +20,18 @@ import { behaviour } from './behaviour.js';
 
 const NEXT = join(ROOT, 'node_modules/next/dist/bin/next');
 const QUIET = { NEXT_TELEMETRY_DISABLED: '1' };
+
+test('a guarded route handler can be called from a unit test', async () => {
+  const gate = createGate();
+  let runs = 0;
+  const POST = protect(gate, () => new Response(`run ${++runs}`));
+  const { headers } = testToken(gate);
+  for (let i = 0; i < 2; i++)
+    assert.equal(
+      await (await POST(new NextRequest('http://localhost/', { method: 'POST', headers }), {})).text(),
+      'run 1',
+    );
+});
 
 describe('Next.js, built', () => {
   const cwd = projectFolder();

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
+import { createHmac } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
@@ -86,6 +88,51 @@ const CHECKS = {
       ).stop();
     },
     { skip: needsRedis.skip || needsPostgres.skip },
+  ],
+  'shutdown.ts': [
+    async (t) => {
+      const postgres = await startPostgres();
+      t.after(() => postgres.stop());
+      const first = await serve(t, 'shutdown.ts', { DATABASE_URL: postgres.url });
+      const [headers, leaving] = [{ authorization: 'a', 'idempotency-key': 'k' }, new AbortController()];
+      const left = assert.rejects(first.visitor.post('/orders', {}, headers, { signal: leaving.signal }));
+      await until(
+        async () =>
+          (await postgres.query("SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep'")).length,
+      );
+      leaving.abort();
+      await left;
+      first.kill('SIGTERM');
+      assert.deepEqual(await once(first, 'exit'), [0, null]);
+      const second = await serve(t, 'shutdown.ts', { DATABASE_URL: postgres.url });
+      const retry = await second.visitor.post('/orders', {}, headers);
+      assert.deepEqual([retry.text, retry.replayed], ['ordered', true]);
+    },
+    needsPostgres,
+  ],
+  'deliveries.ts': [
+    async (t) => {
+      const { visitor } = await serve(t, 'deliveries.ts', { WEBHOOK_SECRET: 'shared' });
+      const texts = [];
+      for (const [id, secret] of [
+        ['a', 'guessed'],
+        ['a', 'shared'],
+        ['a', 'shared'],
+        ['a', 'guessed'],
+        ['b', 'shared'],
+      ]) {
+        const signature = `sha256=${createHmac('sha256', secret).update('{}').digest('hex')}`;
+        texts.push(
+          (
+            await visitor.postJson('/webhooks/github', '{}', {
+              'x-github-delivery': id,
+              'x-hub-signature-256': signature,
+            })
+          ).text,
+        );
+      }
+      assert.deepEqual(texts, ['Unauthorized', 'Delivery 1', 'Delivery 1', 'Unauthorized', 'Delivery 2']);
+    },
   ],
   'api.ts': [
     async (t) => {

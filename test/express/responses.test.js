@@ -74,7 +74,7 @@ for (const [name, express, store] of [
 
       test(`${how} is recorded whole although the client left first`, async (t) => {
         const handler = async (req, res, run) => {
-          if (req.query.leave) await once(res, 'close');
+          if (req.query.leave) await once(req.socket, 'close');
           return write(res, run);
         };
         const shop = await site(t, { express, setUp, handler, gate: gate() });
@@ -161,8 +161,8 @@ for (const [name, express, store] of [
     test('a parser that comes late still gets the body of a client that has left', async (t) => {
       for (const parser of [express.urlencoded({ extended: false }), multer().none()]) {
         const waiting = latch();
-        const slow = (req, res, next) =>
-          req.method === 'GET' ? next() : waiting.open(res.once('close', () => setImmediate(next)));
+        const slow = (req, _res, next) =>
+          req.method === 'GET' ? next() : waiting.open(req.socket.once('close', () => setImmediate(next)));
         const { visitor } = await site(t, {
           express,
           gate: gate(),

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import Database from 'libsql';
+import { createGate } from 'oncegate';
+import { sqliteStore } from 'oncegate/sqlite';
 import {
   needsPostgres,
   needsRedis,
@@ -248,3 +250,49 @@ test("a claim never joins the application's own SQLite transaction, and leaves i
   assert.deepEqual([(await shop.order(_csrf)).replayed, shop.runs], [true, 1]);
   assert.equal(shop.client.prepare('PRAGMA busy_timeout').get().timeout, 5000);
 });
+
+test('SQLite: a busy timeout that the application sets later stays too', async (t) => {
+  const shop = await shopOn(t, 'libsql', sqliteFile);
+  shop.client.exec('PRAGMA busy_timeout = 1234');
+  await shop.order();
+  assert.equal(shop.client.prepare('PRAGMA busy_timeout').get().timeout, 1234);
+});
+
+test('SQLite: a driver or table that the store cannot use is refused at start-up', async () => {
+  const db = new Database(':memory:');
+  db.exec('CREATE TABLE orders (id)');
+  for (const table of ['main.claims', 'sqlite_claims', 'orders'])
+    assert.throws(() => sqliteStore(db, { table }), /^TypeError: oncegate: sqliteStore .*"table"/);
+  const { default: WithPromises } = await import('libsql/promise');
+  assert.throws(() => sqliteStore(new WithPromises(':memory:')), /with synchronous calls/);
+});
+
+test(
+  'a claim that lands after its driver gave up is released, so that the retry runs',
+  needsPostgres,
+  async (t) => {
+    events(t, 'store-error');
+    const server = await startPostgres();
+    const { store, close } = await DRIVERS.pg(server.url, { query_timeout: 300 });
+    t.after(() => close().then(() => server.stop()));
+    const gate = createGate({ secret: SECRET, store });
+    await until(() => gate.run('create the table', () => true).catch(() => false));
+    async function needStandby(name) {
+      await server.query(`ALTER SYSTEM SET synchronous_standby_names = '${name}'`);
+      await server.query('SELECT pg_reload_conf()');
+    }
+    await needStandby('away');
+    // The setting takes a moment to apply.
+    let key = 0;
+    await until(() =>
+      gate.run(`key ${++key}`, () => false).catch(({ code }) => code === 'store_unavailable'),
+    );
+    await gate.idle();
+    await needStandby('');
+    await until(
+      async () =>
+        (await server.query("SELECT 1 FROM pg_stat_activity WHERE wait_event = 'SyncRep'")).length === 0,
+    );
+    assert.equal(await gate.run(`key ${key}`, () => 'ran'), 'ran');
+  },
+);

@@ -72,17 +72,53 @@ export async function startRedis(...settings) {
   return Object.assign(redis, { port, command, wipe: () => command('FLUSHALL') });
 }
 
-export async function startRedisCluster() {
-  const busPorts = await times(3, freePort);
-  const nodes = await times(3, (i) => startRedis('--cluster-enabled', 'yes', '--cluster-port', busPorts[i]));
+const QUICK_SYNC = ['--repl-diskless-sync-delay', '0'];
+
+/** A master and a replica that has caught up with it. */
+export async function startRedisPair(...settings) {
+  const master = await startRedis(...QUICK_SYNC, ...settings);
+  const replica = await startRedis(...QUICK_SYNC, ...settings);
+  await follow(replica, master);
+  return { master, replica, stop: () => Promise.all([master.stop(), replica.stop()]) };
+}
+
+export async function follow(replica, master) {
+  await replica.command('REPLICAOF', '127.0.0.1', master.port);
+  await until(async () => /master_link_status:up/.test(await replica.command('INFO', 'replication')));
+  // The master sends no writes until the replica's first acknowledgement.
+  await master.command('SET', 'caught up', replica.port);
+  await until(async () => (await replica.command('GET', 'caught up')) === `${replica.port}`);
+}
+
+export async function startSentinel(master) {
+  const [port, file] = [await freePort(), join(scratchFolder(), 'sentinel.conf')];
+  writeFileSync(file, `port ${port}\nbind 127.0.0.1\nsentinel monitor shop 127.0.0.1 ${master.port} 1\n`);
+  const child = await start(REDIS, [file, '--sentinel'], { ready: /\+slave/ });
+  const client = new Redis(port, '127.0.0.1');
+  return {
+    port,
+    command: (...words) => client.call('SENTINEL', ...words),
+    stop: () => client.disconnect() ?? child.stop(),
+  };
+}
+
+export async function startRedisCluster({ replicaOfFirst = false } = {}) {
+  const busPorts = await times(replicaOfFirst ? 4 : 3, freePort);
+  const nodes = await times(busPorts.length, (i) =>
+    startRedis(...QUICK_SYNC, '--cluster-enabled', 'yes', '--cluster-port', busPorts[i]),
+  );
   for (const [i, node] of nodes.entries()) {
-    await node.command('CLUSTER', 'ADDSLOTSRANGE', i * 5462, Math.min(i * 5462 + 5461, 16_383));
+    if (i < 3) await node.command('CLUSTER', 'ADDSLOTSRANGE', i * 5462, Math.min(i * 5462 + 5461, 16_383));
     await node.command('CLUSTER', 'MEET', '127.0.0.1', nodes[0].port, busPorts[0]);
   }
   for (const node of nodes)
     await until(async () => /cluster_state:ok/.test(await node.command('CLUSTER', 'INFO')));
-  const onAll = (name) => () => Promise.all(nodes.map((node) => node[name]()));
-  return { url: nodes[0].url, nodes, stop: onAll('stop'), wipe: onAll('wipe') };
+  if (replicaOfFirst) {
+    await nodes[3].command('CLUSTER', 'REPLICATE', await nodes[0].command('CLUSTER', 'MYID'));
+    await until(async () => (await nodes[0].command('WAIT', 1, 50)) === 1);
+  }
+  const onAll = (name, some) => () => Promise.all(some.map((node) => node[name]()));
+  return { url: nodes[0].url, nodes, stop: onAll('stop', nodes), wipe: onAll('wipe', nodes.slice(0, 3)) };
 }
 
 /** PostgreSQL and PgBouncer refuse to run as root. */

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readlinkSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -14,4 +14,16 @@ process.on('exit', () => {
 export function scratchFolder(parent = tmpdir()) {
   folders.push(mkdtempSync(join(parent, 'oncegate-test-')));
   return folders.at(-1);
+}
+
+/** How many of the gate's temporary files a process has open. They have no name, so only Linux shows them. */
+export function openSpoolFiles(pid = process.pid) {
+  return readdirSync(`/proc/${pid}/fd`).filter((fd) => {
+    try {
+      return /oncegate-[\w-]{22} \(deleted\)/.test(readlinkSync(`/proc/${pid}/fd/${fd}`));
+    } catch {
+      // Closed since it was listed.
+      return false;
+    }
+  }).length;
 }

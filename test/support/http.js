@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import http from 'node:http';
-import { createServer } from 'node:net';
+import http2 from 'node:http2';
+import { connect, createServer } from 'node:net';
 
 export const SECRET = 'a secret for tests, long enough to be accepted';
 
@@ -13,6 +14,15 @@ export async function serve(t, listener) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
+/** The same over HTTP/2. Its URL starts with h2c://, which the functions below understand. */
+export async function serveHttp2(t, listener) {
+  const server = http2.createServer(listener).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  server.on('session', (session) => t.after(() => session.destroy()));
+  t.after(() => server.close());
+  return `h2c://127.0.0.1:${server.address().port}`;
+}
+
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
@@ -21,23 +31,56 @@ export async function freePort() {
   return port;
 }
 
-/** Starts a request. `fetch` would not let a test forge headers, see raw bytes or cut a body short. */
+/**
+ * Starts a request. `fetch` would not let a test forge headers, see raw bytes or cut a body short.
+ * `leave` has the protocol's two ways to give it up: 'cancel', and 'reset' for the whole connection.
+ */
 export function open(url, { method = 'GET', headers = {}, agent = false, signal } = {}) {
   const defined = Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined));
+  if (url.startsWith('h2c:')) return openHttp2(url, method, defined, signal);
   const request = http.request(url, { method, headers: defined, agent, signal });
   const answer = new Promise((resolve, reject) => {
     request.on('error', reject).on('response', (response) => {
       response.toArray().then((chunks) => resolve(answerOf(response, Buffer.concat(chunks))), reject);
     });
   });
-  return { request, answer };
+  const leave = (how) => request.socket[how === 'reset' ? 'resetAndDestroy' : 'destroy']();
+  return { request, answer, leave };
 }
 
-function answerOf({ statusCode: status, headers }, bytes) {
+function openHttp2(url, method, { connection, 'transfer-encoding': framing, ...headers }, signal) {
+  const { host, hostname, port, pathname, search } = new URL(url.replace('h2c:', 'http:'));
+  const socket = connect(port, hostname).setNoDelay();
+  const session = http2.connect(`http://${host}`, { createConnection: () => socket }).on('error', () => {});
+  const request = session.request(
+    { ':method': method, ':path': pathname + search, ...headers },
+    { endStream: false },
+  );
+  const cancel = () => request.destroy(Object.assign(new Error('cancelled'), { name: 'AbortError' }));
+  signal?.addEventListener('abort', cancel);
+  const answer = new Promise((resolve, reject) => {
+    const [response, chunks] = [{ trailers: {} }, []];
+    const fields = (all) => Object.fromEntries(Object.entries(all).filter(([name]) => name !== ':status'));
+    request.on('response', (head) =>
+      Object.assign(response, { statusCode: head[':status'], headers: fields(head) }),
+    );
+    request.on('trailers', (trailers) => Object.assign(response, { trailers: fields(trailers) }));
+    request.on('data', (chunk) => chunks.push(chunk)).on('error', reject);
+    request.on('end', () => {
+      if (response.headers && !request.rstCode) resolve(answerOf(response, Buffer.concat(chunks)));
+      else reject(new Error('The stream was cut.'));
+    });
+    request.on('close', () => reject(new Error('The stream was closed.'), session.close()));
+  });
+  return { request, answer, leave: (how) => (how === 'reset' ? socket.resetAndDestroy() : cancel()) };
+}
+
+function answerOf({ statusCode: status, headers, trailers }, bytes) {
   const text = bytes.toString();
   return {
     status,
     headers,
+    trailers,
     bytes,
     text,
     replayed: headers['idempotent-replayed'] === 'true',

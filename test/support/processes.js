@@ -45,7 +45,7 @@ export async function start(command, args, { ready, exitSignal = 'SIGKILL', env,
 
 /** Starts a server that prints its URL. */
 export async function startServer(command, args, options) {
-  const child = await start(command, args, { ready: /http:\/\/127\.0\.0\.1:\d+\b(?=\s)/, ...options });
+  const child = await start(command, args, { ready: /(http|h2c):\/\/127\.0\.0\.1:\d+\b(?=\s)/, ...options });
   return Object.assign(child, { url: child.match[0] });
 }
 

@@ -1,5 +1,4 @@
 import { parse, stringify } from 'devalue';
-import { AT_ONCE } from '../../claims/claims.js';
 import { randomText } from '../../common/crypto.js';
 import { Refusal } from '../../common/errors.js';
 import type { Invocation } from '../core/invocation.js';
@@ -42,10 +41,8 @@ export class SealedCookie<Value> {
     const sealed = core.keys.seal(`${expiresAt} ${stringify(value)}`, this.purpose());
     if (sealed.length <= IN_COOKIE) return this.setCookie(`1c${sealed}`, ttl);
     const id = randomText(22);
-    const claim = core.newClaim({ id: `s${id}`, expiresAt });
-    const claimed = await core.claims.acquire(claim, AT_ONCE);
     // The method has run, so a store that fails now must not turn its success into an error.
-    if (claimed.state === 'held') await core.claims.record(claimed, sealed);
+    await core.claims.put(core.newClaim({ id: `s${id}`, expiresAt }), sealed);
     this.setCookie(`1s${id}`, ttl);
   }
 

@@ -8,7 +8,8 @@ const HAS_CHURN = Number.parseInt(process.versions.v8 ?? '', 10) < 13;
 
 /** Only for speed. Taking a property out and putting it back turns an object into a dictionary, which has no such cost. */
 export function settleShape(req: Request, res: Response): void {
-  if (!HAS_CHURN) return;
+  // On HTTP/2 these properties are accessors of the prototype.
+  if (!HAS_CHURN || req.httpVersionMajor !== 1) return;
   const { httpVersionMinor } = req;
   const { sendDate } = res;
   if (Reflect.deleteProperty(req, 'httpVersionMinor')) req.httpVersionMinor = httpVersionMinor;

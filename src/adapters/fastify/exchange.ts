@@ -6,7 +6,10 @@ import { type GivenHeaders, listHeaders, sendAnswer } from '../node/headers.js';
 import { hideDisconnect } from './internals.js';
 
 export class FastifyExchange extends NodeExchange<FastifyRequest> {
-  constructor(request: FastifyRequest, reply: FastifyReply) {
+  constructor(
+    request: FastifyRequest,
+    private readonly reply: FastifyReply,
+  ) {
     super(request, request.raw, reply.raw, request.method, request.originalUrl);
   }
 
@@ -19,7 +22,7 @@ export class FastifyExchange extends NodeExchange<FastifyRequest> {
   }
 
   override onClientLeft(): void {
-    hideDisconnect(this.native);
+    hideDisconnect(this.native, this.reply);
   }
 
   protected override parsed(): Parsed {

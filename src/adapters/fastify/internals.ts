@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { unsupported } from '../../common/errors.js';
+import { http2StreamOf, override } from '../node/internals.js';
 
 // All that the adapter uses of Fastify without its being documented.
 
@@ -47,14 +48,19 @@ export function lastPreHandler(app: FastifyInstance, hook: Hook): void {
 }
 
 /**
- * Fastify sends nothing for a handler that returns nothing once its client has gone, so the claim would
- * never be settled. It has no option for that, and goes by these two properties.
+ * Once its client has gone, Fastify sends nothing for a handler that returns nothing, and on HTTP/2 it drops
+ * a stream. It has no option for that, and goes by these properties.
  */
-export function hideDisconnect(request: FastifyRequest): void {
+export function hideDisconnect(request: FastifyRequest, reply: FastifyReply): void {
   const { raw } = request;
-  if (raw.httpVersionMajor !== 1) return;
-  raw.aborted = false;
-  Object.defineProperty(request, 'socket', {
-    value: Object.create(raw.socket, { destroyed: { value: false } }),
-  });
+  override(raw, 'aborted', false);
+  override(request, 'socket', Object.create(raw.socket, { destroyed: { value: false } }));
+  const stream = http2StreamOf(raw);
+  // Node reads `destroyed` here, and must still know that nothing can be sent.
+  if (stream)
+    override(
+      reply.raw,
+      'stream',
+      Object.create(stream, { closed: { value: false }, destroyed: { value: true } }),
+    );
 }

@@ -1,18 +1,32 @@
-import { parseSetCookie, stringifySetCookie } from 'cookie';
+import { parseSetCookie } from 'cookie';
 import { cookies } from 'next/headers.js';
+import { NextResponse } from 'next/server.js';
 
 // What Next.js code does besides returning: it sets cookies through `cookies()`, and throws to navigate.
 
-function serialize(cookie: { name: string; value: string; expires?: Date | number }): string {
-  return stringifySetCookie({
-    ...cookie,
-    expires: cookie.expires === undefined ? undefined : new Date(cookie.expires),
-  });
+type Cookie = ReturnType<Awaited<ReturnType<typeof cookies>>['getAll']>[number];
+
+/** By Next.js' own hand, which takes values that stricter libraries refuse, such as a fractional `maxAge`. */
+function serialize(cookie: Cookie): string {
+  const response = new NextResponse();
+  response.cookies.set(cookie);
+  return response.headers.get('set-cookie') ?? '';
+}
+
+/** Undefined for a handler that a unit test calls, outside Next.js. */
+async function cookieJar(): Promise<Awaited<ReturnType<typeof cookies>> | undefined> {
+  try {
+    return await cookies();
+  } catch (error) {
+    if (/outside a request scope/.test((error as Error).message)) return undefined;
+    throw error;
+  }
 }
 
 /** Gives a function that lists, as `Set-Cookie` values, the cookies that were set since. */
 export async function watchCookies(): Promise<() => string[]> {
-  const jar = await cookies();
+  const jar = await cookieJar();
+  if (!jar) return () => [];
   const known = new Set(jar.getAll().map((cookie) => JSON.stringify(cookie)));
   return () =>
     jar

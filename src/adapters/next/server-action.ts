@@ -9,7 +9,7 @@ import type { Gate } from '../../gate/gate.js';
 import type { Identity } from '../../gate/identity.js';
 import type { ProtectPolicy } from '../../gate/policy.js';
 import { ProtectGuard } from '../../gate/protect.js';
-import type { Answer, HeaderList } from '../../http/answer.js';
+import { type Answer, cookiesIn, type HeaderList } from '../../http/answer.js';
 import type { ParsedBody } from '../../http/exchange.js';
 import { requireHandler } from '../shared/wrapping.js';
 import { formDataBody } from '../web/form-data.js';
@@ -45,7 +45,7 @@ function bodyOf(args: readonly unknown[], stateful: boolean | undefined): Parsed
 
 async function replay({ headers: stored, body }: Answer): Promise<{ value: unknown } | undefined> {
   const outcome = body.toString();
-  await setCookies(stored.filter(([name]) => name === 'set-cookie').map(([, value]) => value));
+  await setCookies(cookiesIn(stored));
   if (outcome.startsWith(NAVIGATION)) throw navigationError(outcome.slice(NAVIGATION.length));
   const result = decodeResult(outcome);
   if (result && 'error' in result) throw result.error;
@@ -65,7 +65,7 @@ async function perform<Result>(
     await setCookies(own);
     const { recorder } = exchange;
     const cookieHeaders: HeaderList = newCookies().map((cookie) => ['set-cookie', cookie]);
-    if (await recorder?.finish(status, { status, headers: cookieHeaders, body: encode(recorder.limit) })) {
+    if (await recorder?.finish({ status, headers: cookieHeaders }, encode(recorder.limit))) {
       throw new OncegateError('store_unavailable', COMMIT_FAILED);
     }
   };

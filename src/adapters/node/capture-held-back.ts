@@ -1,7 +1,14 @@
 import type { ServerResponse } from 'node:http';
 import type { Recorder } from '../../http/exchange.js';
 import { Capture, type CaptureHost, givenTo } from './capture.js';
-import { currentHeaders, listHeaders, prepareAnswer, setHeaders } from './headers.js';
+import {
+  bodyToSend,
+  clearStatusMessage,
+  currentHeaders,
+  listHeaders,
+  prepareAnswer,
+  setHeaders,
+} from './headers.js';
 import { callbackOf, Written } from './written.js';
 
 /** Sends nothing until the transaction has committed. */
@@ -44,19 +51,24 @@ export class HeldBackCapture extends Capture {
     if (!written.add(args[0], args[1], true)) return this.inner.end.apply(res, args);
     this.writeImplicitHead();
     this.over = true;
-    const answer = { status: res.statusCode, headers: currentHeaders(res), body: written.body() };
-    this.sendAfter(
-      recorder.finish(answer.status, written.size > recorder.limit ? undefined : answer),
-      (instead) => {
-        this.headWritten = false;
-        if (instead) res.statusMessage = '';
-        // Whatever was set since the handler ended is not part of the response that was committed.
-        const cors = answer.headers.filter(([name]) => name.startsWith('access-control-'));
-        prepareAnswer(res, instead ?? { ...answer, headers: [] }, instead ? cors : answer.headers);
-        this.inner.end.call(res, (instead ?? answer).body);
-        process.nextTick(callbackOf(args) ?? (() => {}));
-      },
-    );
+    const answer = {
+      status: res.statusCode,
+      headers: currentHeaders(res),
+      body: written.body(),
+      trailers: this.trailers,
+    };
+    const afterEnd = this.expectSession();
+    const kept = written.size > recorder.limit ? undefined : answer.body;
+    this.sendAfter(recorder.finish(answer, kept, answer.trailers), (instead) => {
+      this.headWritten = false;
+      if (instead) clearStatusMessage(res);
+      // Whatever was set since the handler ended is not part of the response that was committed.
+      const cors = answer.headers.filter(([name]) => name.startsWith('access-control-'));
+      prepareAnswer(res, instead ?? { ...answer, headers: [] }, instead ? cors : answer.headers);
+      this.inner.end.call(res, bodyToSend(instead ?? answer));
+      afterEnd?.();
+      process.nextTick(callbackOf(args) ?? (() => {}));
+    });
     return res;
   }
 

@@ -1,12 +1,10 @@
 import type { ServerResponse } from 'node:http';
-import { type Answer, type HeaderList, hasNoBody } from '../../http/answer.js';
+import { type HeaderList, hasNoBody } from '../../http/answer.js';
 import type { Recorder } from '../../http/exchange.js';
 import { Capture, type CaptureHost, givenTo } from './capture.js';
 import { currentHeaders, listHeaders } from './headers.js';
+import { override } from './internals.js';
 import { callbackOf, Written } from './written.js';
-
-const SESSION_SAVE_POLL = 2;
-const SESSION_SAVE_LIMIT = 5000;
 
 /** Sends the response as it is written. Only its end waits for the store. */
 export class StreamingCapture extends Capture {
@@ -23,6 +21,8 @@ export class StreamingCapture extends Capture {
     const headers = currentHeaders(res, givenTo(args));
     const result = this.inner.writeHead.apply(res, args);
     this.status = res.headersSent ? res.statusCode : (args[0] as number);
+    // An error handler that saw false would add its page to half a response.
+    if (!res.headersSent) override(res, 'headersSent', true);
     // Session middleware adds its cookie at the last moment.
     const cookies = res.getHeader('set-cookie');
     this.headers =
@@ -56,16 +56,13 @@ export class StreamingCapture extends Capture {
     this.over = true;
     const status = this.status ?? res.statusCode;
     const headers = this.headers ?? currentHeaders(res);
-    const answer = written.overflowed ? undefined : { status, headers, body: written.body() };
-    const send = (): void => {
+    // The head has passed the session middleware already, so this matters only if it still has to save.
+    const afterEnd = this.inner.end === Object.getPrototypeOf(res).end ? undefined : this.expectSession();
+    const body = written.overflowed ? undefined : written.body();
+    this.sendAfter(this.recorder.finish({ status, headers }, body, this.trailers), () => {
       this.inner.end.apply(res, args);
-    };
-    if ('session' in res.req && !this.endsNatively()) {
-      send();
-      this.finishOnceSaved(status, answer, 0);
-      return res;
-    }
-    this.sendAfter(this.recorder.finish(status, answer), send);
+      afterEnd?.();
+    });
     return res;
   }
 
@@ -83,19 +80,5 @@ export class StreamingCapture extends Capture {
       res.setHeader('content-length', length);
     }
     res.writeHead(res.statusCode);
-  }
-
-  private endsNatively(): boolean {
-    return this.inner.end === Object.getPrototypeOf(this.res).end;
-  }
-
-  /** express-session saves inside `end`. A duplicate must not get the cookie of a session that is not there yet. */
-  private finishOnceSaved(status: number, answer: Answer | undefined, waited: number): void {
-    if (this.res.writableEnded || waited >= SESSION_SAVE_LIMIT) {
-      this.recorder.finish(status, answer);
-      this.done();
-    } else {
-      setTimeout(() => this.finishOnceSaved(status, answer, waited + SESSION_SAVE_POLL), SESSION_SAVE_POLL);
-    }
   }
 }

@@ -1,14 +1,17 @@
 import type { ServerResponse } from 'node:http';
 import { type Awaitable, isPromise } from '../../common/awaitable.js';
-import type { Answer } from '../../http/answer.js';
+import { pause } from '../../common/background.js';
+import { type Answer, cookiesIn, type HeaderList } from '../../http/answer.js';
 import type { Recorder } from '../../http/exchange.js';
-import { clientLeft, Disconnect, type Interrupted, wasGivenUp } from './disconnect.js';
-import type { GivenHeaders } from './headers.js';
-import { deferOnFinished } from './internals.js';
+import { clientLeft, Disconnect, isClosed, onStreamCut } from './disconnect.js';
+import { currentHeaders, type GivenHeaders, listHeaders } from './headers.js';
+import { deferOnFinished, http2StreamOf } from './internals.js';
 import type { Written } from './written.js';
 
 type Method = (this: ServerResponse, ...args: unknown[]) => unknown;
-type Patched = Record<'writeHead' | 'write' | 'end' | 'emit', Method>;
+type Patched = Record<'writeHead' | 'write' | 'end' | 'emit' | 'addTrailers', Method> & {
+  setTrailer?: Method;
+};
 
 export const givenTo = (args: readonly unknown[]): GivenHeaders =>
   (typeof args[1] === 'string' ? args[2] : (args[2] ?? args[1])) as GivenHeaders;
@@ -18,6 +21,9 @@ export interface CaptureHost {
   onCaptured(): void;
   onClientLeft(): void;
 }
+
+const SESSION_SAVE_POLL = 2;
+const SESSION_SAVE_LIMIT = 4000;
 
 /** While the end of a response waits for the store: what to do once it has left. */
 const WAITING = Symbol('oncegate.waiting');
@@ -42,11 +48,13 @@ export function whenSent(res: Held, proceed: () => void): void {
  * Stands between the handler and the middleware mounted before the gate, so that it sees headers
  * and bytes as a pair: both compressed, or neither.
  */
-export abstract class Capture implements Interrupted {
-  readonly lease: number;
-  over = false;
-  begun = false;
-  protected readonly inner: Patched;
+export abstract class Capture {
+  /** The handler has ended its response, or the response was given up. */
+  protected over = false;
+  /** The handler has started to write. */
+  private begun = false;
+  protected trailers: HeaderList | undefined = undefined;
+  protected readonly inner: Omit<Patched, 'setTrailer'>;
   protected disconnect: Disconnect | undefined = undefined;
   /** The handler has ended the response, and the store has yet to answer. */
   private holding = false;
@@ -58,26 +66,33 @@ export abstract class Capture implements Interrupted {
     protected readonly written: Written,
     private readonly host: CaptureHost,
   ) {
-    this.lease = recorder.lease;
     const patched = res as unknown as Patched;
-    this.inner = { writeHead: patched.writeHead, write: patched.write, end: patched.end, emit: patched.emit };
+    this.inner = {
+      writeHead: patched.writeHead,
+      write: patched.write,
+      end: patched.end,
+      emit: patched.emit,
+      addTrailers: patched.addTrailers,
+    };
     // Bound, not written here as arrows: V8 puts a function literal that is assigned to a property in
     // its old generation, where it would keep the whole request alive until the next full collection.
     patched.writeHead = this.onWriteHead.bind(this);
     patched.write = this.onWrite.bind(this);
     patched.end = this.onEnd.bind(this);
     patched.emit = this.onEmit.bind(this);
-    if (res.destroyed) this.outliveClient(undefined);
+    patched.addTrailers = this.onAddTrailers.bind(this);
+    if (patched.setTrailer) this.watchHttp2(patched, patched.setTrailer);
+    if (isClosed(res)) this.outliveClient();
   }
 
   protected abstract writeHead(args: unknown[]): unknown;
   protected abstract write(args: unknown[]): unknown;
   protected abstract end(args: unknown[]): unknown;
 
-  breakOff(): void {
+  protected breakOff(): void {
     if (this.over) return;
     this.over = true;
-    this.recorder.finish(500);
+    this.recorder.breakOff();
     this.done();
   }
 
@@ -125,9 +140,53 @@ export abstract class Capture implements Interrupted {
     });
   }
 
-  private outliveClient(emitClose: (() => void) | undefined): void {
-    this.disconnect = new Disconnect(this, emitClose);
+  /**
+   * express-session sets its cookie and saves its session inside the `end` that it has wrapped. A duplicate
+   * must get that cookie, and not before the session exists. Gives a function to call after `end`.
+   */
+  protected expectSession(): (() => void) | undefined {
+    const { res } = this;
+    const giveCookies = 'session' in res.req ? this.recorder.expectCookies() : undefined;
+    if (!giveCookies) return undefined;
+    return async () => {
+      // Only the socket's last byte is announced, and a slow client can hold that up.
+      for (let waited = 0; !res.writableEnded && waited < SESSION_SAVE_LIMIT; waited += SESSION_SAVE_POLL)
+        await pause(SESSION_SAVE_POLL);
+      await giveCookies(cookiesIn(currentHeaders(res)));
+    };
+  }
+
+  private watchHttp2(patched: Patched, setTrailer: Method): void {
+    patched.setTrailer = (name, value) => {
+      setTrailer.call(this.res, name, value);
+      const added = listHeaders({ [name as string]: value as string });
+      this.trailers = [...(this.trailers ?? []).filter(([other]) => other !== added[0]?.[0]), ...added];
+    };
+    onStreamCut(this.res, (byClient) => {
+      if (this.over) return;
+      if (byClient && this.canOutliveClient()) this.outliveClient();
+      else this.breakOff();
+    });
+  }
+
+  private canOutliveClient(): boolean {
+    return this.recorder.onDisconnect === 'finish' && !this.written.overflowed;
+  }
+
+  private outliveClient(): void {
+    this.notifyFinished ??= deferOnFinished(this.res);
+    this.disconnect = new Disconnect(this.res, this.recorder.lease, () => this.breakOff());
     this.host.onClientLeft();
+    if (!this.begun) return;
+    this.disconnect.onWrite();
+    // A writer may be waiting for the lost connection to take more.
+    process.nextTick(() => this.res.emit('drain'));
+  }
+
+  private onAddTrailers(given: unknown): void {
+    this.inner.addTrailers.call(this.res, given);
+    // On HTTP/1 each call replaces the last. On HTTP/2 it adds, through `setTrailer`.
+    if (!http2StreamOf(this.res)) this.trailers = listHeaders(given as GivenHeaders);
   }
 
   private onWriteHead(...args: unknown[]): unknown {
@@ -146,21 +205,26 @@ export abstract class Capture implements Interrupted {
     return this.over ? this.inner.emit.apply(this.res, args) : this.emit(args);
   }
 
-  private pass(name: keyof Patched, args: unknown[]): unknown {
+  private pass(name: 'writeHead' | 'write' | 'end', args: unknown[]): unknown {
     return this.holding ? this.res : this.inner[name].apply(this.res, args);
   }
 
   private emit(args: unknown[]): unknown {
-    const forward = (): unknown => this.inner.emit.apply(this.res, args);
+    const { res } = this;
+    const forward = (): unknown => this.inner.emit.apply(res, args);
     if (args[0] === 'pipe') this.begin();
-    if (args[0] !== 'close' || this.disconnect) return forward();
-    if (this.begun && clientLeft(this.res) && !this.written.overflowed) {
-      this.outliveClient(forward);
-      return true;
-    }
+    // HTTP/2 says "finish" too when its stream is cut.
+    if (args[0] !== 'close' && args[0] !== 'finish') return forward();
+    if (args[0] === 'close' && !this.disconnect && clientLeft(res) && this.canOutliveClient())
+      this.outliveClient();
+    if (this.disconnect) return this.disconnect.heldEvents.push(forward) > 0;
+
     const heard = forward();
-    if (this.begun || wasGivenUp(this.res)) this.breakOff();
-    else if (!this.over) this.outliveClient(undefined);
+    if (args[0] === 'finish' || this.over) return heard;
+    // The server closed the connection. Before the head, that may be a timeout, with the handler still at work.
+    const mayStillAnswer = !this.begun && !res.headersSent && res.errored === null && this.canOutliveClient();
+    if (mayStillAnswer) this.outliveClient();
+    else this.breakOff();
     return heard;
   }
 }

@@ -1,77 +1,100 @@
-import type { ServerResponse } from 'node:http';
-import { seemOpen } from './internals.js';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { AnswerDeadline } from '../shared/answer-deadline.js';
+import { http2StreamOf, seemConnected, seemOpen } from './internals.js';
 
-/** The capture's side of a lost connection. */
-export interface Interrupted {
-  readonly res: ServerResponse;
-  readonly lease: number;
-  /** The handler has ended its response, or the response was given up. */
-  readonly over: boolean;
-  /** The handler has started to write. */
-  readonly begun: boolean;
-  /** The response will never be whole. */
-  breakOff(): void;
-}
+// A double click cancels the first request. Node then destroys its body and stops every pipe to its
+// response, so the handler would fail, and the second click would get that failure. These keep both going.
 
-/** How long a handler may stay silent after its client has left. One that gave up looks like one that is still at work. */
-const LEASES_TO_START = 10;
-
-/**
- * A double click cancels the first request, and Node then stops every pipe and file on its way to
- * that response. This keeps the response open, without a socket, until the handler has written it all.
- */
+/** Stands in for the connection of a response whose client has left, until the handler has written it all. */
 export class Disconnect {
+  /** The events that said that the response is closed, to be emitted at its end. */
+  readonly heldEvents: Array<() => unknown> = [];
   private readonly seemClosed: () => void;
-  private isWriting = false;
-  private timer: ReturnType<typeof setTimeout> | undefined;
+  private readonly deadline: AnswerDeadline;
 
-  /** `emitClose` is given when the close event was kept from the response's writers. */
-  constructor(
-    private readonly capture: Interrupted,
-    private readonly emitClose: (() => void) | undefined,
-  ) {
-    const { res } = capture;
+  /** `giveUp` is called if the response will never be whole. */
+  constructor(res: ServerResponse, lease: number, giveUp: () => void) {
     this.seemClosed = seemOpen(res);
+    this.deadline = new AnswerDeadline(lease, giveUp);
     res.destroy = (): ServerResponse => {
-      capture.breakOff();
+      giveUp();
       return res;
     };
-    this.giveUpAfter(LEASES_TO_START * capture.lease);
-    if (!capture.begun) return;
-    this.onWrite();
-    res.emit('drain');
   }
 
-  /** With no client to close it, a stream that stalled or never ends needs a deadline. */
   onWrite(): void {
-    if (!this.isWriting) this.giveUpAfter(this.capture.lease);
-    this.isWriting = true;
-  }
-
-  private giveUpAfter(milliseconds: number): void {
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.capture.breakOff(), Math.min(milliseconds, 2 ** 31 - 1)).unref();
+    this.deadline.onAnswerBegun();
   }
 
   end(): void {
-    clearTimeout(this.timer);
+    this.deadline.cancel();
     this.seemClosed();
-    this.emitClose?.();
+    for (const emit of this.heldEvents.splice(0)) emit();
   }
 }
 
-/** False if the server closed the connection itself, as frameworks do after an error in mid-response. */
-export function clientLeft(res: ServerResponse): boolean {
-  const { socket } = res.req;
-  return (
-    res.req.httpVersionMajor === 1 &&
-    res.errored === null &&
-    Boolean(socket?.readableEnded || socket?.errored)
-  );
+/** Whether the response's connection is gone already. */
+export function isClosed(res: ServerResponse): boolean {
+  return http2StreamOf(res)?.closed ?? res.destroyed;
 }
 
-/** The application destroyed the response, or its framework closed the connection after the head. */
-export function wasGivenUp(res: ServerResponse): boolean {
+/** Calls `listener` when the response has been sent or cut. It may be called twice. */
+export function onResponseOver(res: ServerResponse, listener: () => void): void {
+  res.once('close', listener);
+  // An HTTP/2 stream stays open for as long as some of its request is unread.
+  http2StreamOf(res)?.once('finish', listener);
+}
+
+/** On HTTP/1. False if the server closed the connection itself, as frameworks do after an error in mid-response. */
+export function clientLeft(res: ServerResponse): boolean {
+  const { socket } = res.req;
   // `errored` is null until `destroy` sets it to its argument, which may be undefined.
-  return res.req.httpVersionMajor === 1 && (res.errored !== null || (res.headersSent && !clientLeft(res)));
+  return res.errored === null && Boolean(socket?.readableEnded || socket?.errored);
+}
+
+/** On HTTP/2, calls `listener` when the response's stream is cut, and says whether it was the client's doing. */
+export function onStreamCut(res: ServerResponse, listener: (byClient: boolean) => void): void {
+  const stream = http2StreamOf(res);
+  const session = stream?.session;
+  // A client's reset closes the stream before it destroys it, and a lost connection destroys the session first.
+  stream?.prependOnceListener('aborted', () => listener(!stream.destroyed || session?.destroyed === true));
+}
+
+/**
+ * Keeps `req` readable and silent when its client leaves, provided that `shouldHide` says so then. Gives a
+ * function that ends this, and lets through what was held back.
+ */
+export function keepRequestOpen(req: IncomingMessage, shouldHide: () => boolean): () => void {
+  const heldBack: Array<() => unknown> = [];
+  let isOver = false;
+  const hides = (): boolean => !isOver && shouldHide();
+  const stream = http2StreamOf(req);
+  const { socket } = req;
+  const keepReadable = (): unknown => hides() && seemConnected(req);
+
+  if (stream) {
+    const emit = req.emit.bind(req) as (...args: unknown[]) => boolean;
+    req.emit = (...args: unknown[]): boolean => {
+      const isNews = (args[0] === 'aborted' || args[0] === 'close') && stream.closed && !req.destroyed;
+      if (!isNews || !hides()) return emit(...args);
+      keepReadable();
+      heldBack.push(() => emit(...args));
+      return true;
+    };
+  } else if (socket?.once) {
+    const destroy = req.destroy.bind(req);
+    socket.once('end', keepReadable);
+    req.destroy = (error?: NodeJS.ErrnoException): IncomingMessage => {
+      if (error?.code !== 'ECONNRESET' || !hides()) return destroy(error);
+      keepReadable();
+      heldBack.push(() => destroy());
+      return req;
+    };
+  }
+
+  return () => {
+    isOver = true;
+    if (!stream) socket?.off?.('end', keepReadable);
+    for (const release of heldBack.splice(0)) release();
+  };
 }

@@ -6,17 +6,20 @@ import {
   type Body,
   type Exchange,
   NO_BODY,
+  type OnDisconnect,
   type OutgoingHeaders,
   type ParsedBody,
   type Recorder,
 } from '../../http/exchange.js';
 import { forwarded } from '../shared/forwarded.js';
-import { BodyLoan, hasBody, isUnread } from './body.js';
+import { BodyLoan, hasBody, isUnread, lastRead, wasCancelled } from './body.js';
 import type { CaptureHost } from './capture.js';
 import { HeldBackCapture } from './capture-held-back.js';
 import { StreamingCapture } from './capture-streaming.js';
+import { isClosed, keepRequestOpen, onResponseOver } from './disconnect.js';
 import { parsedFiles, type WithUploads } from './files.js';
 import { outgoingHeaders } from './headers.js';
+import { http2StreamOf } from './internals.js';
 
 /** Where body parsers leave their results. */
 export interface Parsed extends WithUploads {
@@ -26,7 +29,9 @@ export interface Parsed extends WithUploads {
 /** A request and response of `node:http`. Frameworks built on it override what they know better. */
 export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
   private loan: BodyLoan | undefined = undefined;
-  private capturing = false;
+  /** Set while the response is being captured. */
+  private recorder: Recorder | undefined = undefined;
+  private letRequestClose: (() => void) | undefined = undefined;
 
   constructor(
     readonly native: Native,
@@ -56,17 +61,17 @@ export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
   body(): Body | Promise<Body> {
     const { req } = this;
     if (!hasBody(req)) return NO_BODY;
-    return isUnread(req) ? this.lend() : this.parsedBody();
+    return isUnread(req) || this.wasDumped() ? this.lend() : this.parsedBody();
   }
 
   takeBody(): ParsedBody | AsyncIterator<Uint8Array> {
     const { req, res } = this;
     if (!hasBody(req)) return NO_BODY;
-    if (req.readableEnded) return this.parsedBody();
-    const chunks = req.iterator({ destroyOnReturn: false });
+    if (req.readableEnded && !this.wasDumped()) return this.parsedBody();
+    const chunks = lastRead(req);
     // The reader may stop early, and the client may not look at the answer until it has sent all.
-    res.once('finish', () =>
-      chunks.return?.().then(
+    onResponseOver(res, () =>
+      chunks.return(undefined).then(
         () => req.resume(),
         () => {},
       ),
@@ -87,8 +92,10 @@ export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
     return hasFiles ? { parsed: parsed.body, files: parsedFiles(parsed) } : { parsed: parsed.body };
   }
 
-  isAbandoned(): boolean {
-    return this.loan !== undefined && this.req.destroyed && !this.req.readableEnded;
+  isAbandoned(onDisconnect: OnDisconnect): boolean {
+    const { loan, req } = this;
+    if (onDisconnect === 'abort' && isClosed(this.res)) return true;
+    return loan !== undefined && (loan.isDropped || req.destroyed) && !req.readableEnded;
   }
 
   beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean {
@@ -101,17 +108,18 @@ export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
   capture(recorder: Recorder): void {
     // Something else, such as a timeout, has answered already, and no end is left to wait for.
     if (this.res.writableEnded) {
-      recorder.finish(500);
+      recorder.breakOff();
       return;
     }
-    this.capturing = true;
+    this.recorder = recorder;
+    if (!this.req.readableEnded || http2StreamOf(this.req)) this.keepOpen();
     const Capture = recorder.holdsBack ? HeldBackCapture : StreamingCapture;
     new Capture(this.res, recorder, this);
   }
 
   onCaptured(): void {
-    this.capturing = false;
-    this.loan?.end();
+    this.recorder = undefined;
+    this.freeRequest();
   }
 
   onClientLeft(): void {}
@@ -132,7 +140,25 @@ export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
   private lend(): BodyLoan {
     const loan = new BodyLoan(this.req);
     this.loan = loan;
-    this.res.once('close', () => this.capturing || loan.end());
+    this.keepOpen();
+    if (isClosed(this.res)) this.freeRequest();
+    else onResponseOver(this.res, () => this.recorder || this.freeRequest());
     return loan;
+  }
+
+  /** HTTP/2 throws away the unread body of a cancelled request. That is a body cut off, not one that was parsed. */
+  private wasDumped(): boolean {
+    return wasCancelled(this.req) && this.parsed().body === undefined;
+  }
+
+  private keepOpen(): void {
+    const shouldHide = (): boolean => (this.loan?.isWhole ?? true) && this.recorder?.onDisconnect !== 'abort';
+    this.letRequestClose ??= keepRequestOpen(this.req, shouldHide);
+  }
+
+  private freeRequest(): void {
+    const letClose = (): void => this.letRequestClose?.();
+    if (this.loan) this.loan.end(letClose);
+    else letClose();
   }
 }

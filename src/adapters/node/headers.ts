@@ -1,9 +1,16 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { type Answer, type HeaderList, hasNoBody, isWhole, type Reply } from '../../http/answer.js';
+import {
+  type Answer,
+  cookiesIn,
+  type HeaderList,
+  hasNoBody,
+  isWhole,
+  type Reply,
+} from '../../http/answer.js';
 import type { OutgoingHeaders } from '../../http/exchange.js';
-import { mergeHeaders } from '../shared/replay.js';
+import { mergeHeaders, withCookiesOnTop } from '../shared/replay.js';
 
 /** The last argument of `writeHead`. */
 export type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined;
@@ -47,21 +54,13 @@ export function outgoingHeaders(res: ServerResponse): OutgoingHeaders {
   };
 }
 
-const cookieName = (cookie: string): string => cookie.slice(0, cookie.indexOf('=') + 1);
-
 /** Session middleware gives a duplicate a new, empty session, whose cookie must not replace the login's. */
 function defendCookies(res: ServerResponse, cookies: readonly string[]): void {
-  const names = new Set(cookies.map(cookieName));
   const setHeader = res.setHeader.bind(res);
   const appendHeader = res.appendHeader.bind(res);
   const isCookie = (name: string): boolean => name.toLowerCase() === 'set-cookie';
-  const setCookies = (others: unknown): ServerResponse => {
-    const kept = [others ?? []]
-      .flat(2)
-      .map(String)
-      .filter((cookie) => !names.has(cookieName(cookie)));
-    return setHeader('set-cookie', [...kept, ...cookies]);
-  };
+  const setCookies = (others: unknown): ServerResponse =>
+    setHeader('set-cookie', withCookiesOnTop([others ?? []].flat(2).map(String), cookies));
   res.setHeader = (name, value) => (isCookie(name) ? setCookies(value) : setHeader(name, value));
   res.appendHeader = (name, value) =>
     isCookie(name) ? setCookies([res.getHeader(name) ?? [], value]) : appendHeader(name, value);
@@ -73,19 +72,46 @@ export function prepareAnswer(res: ServerResponse, answer: Answer, present = cur
   res.statusCode = answer.status;
   for (const name of res.getHeaderNames()) res.removeHeader(name);
   for (const [name, value] of mergeHeaders(present, answer)) res.appendHeader(name, value);
-  const cookies = answer.headers.filter(([name]) => name === 'set-cookie').map(([, value]) => value);
+  const cookies = cookiesIn(answer.headers);
   if (cookies.length > 0) defendCookies(res, cookies);
-  if (hasNoBody(answer.status)) return;
+  // Node throws at a Trailer header unless the body is sent in chunks, which HTTP/1.0 cannot do.
+  const canChunk = !hasNoBody(answer.status) && res.req.httpVersion !== '1.0';
+  if (answer.trailers && canChunk) prepareTrailers(res, answer.trailers);
+  else prepareLength(res, answer);
+}
+
+function prepareLength(res: ServerResponse, { status, body }: Answer): void {
+  res.removeHeader('trailer');
+  if (hasNoBody(status)) return;
   res.removeHeader('transfer-encoding');
-  res.setHeader('content-length', Buffer.byteLength(answer.body));
+  res.setHeader('content-length', Buffer.byteLength(body));
+}
+
+function prepareTrailers(res: ServerResponse, trailers: HeaderList): void {
+  res.removeHeader('content-length');
+  if (res.req.httpVersionMajor === 1) res.setHeader('transfer-encoding', 'chunked');
+  const byName: Record<string, string[]> = Object.create(null);
+  for (const [name, value] of trailers) byName[name] = [...(byName[name] ?? []), value];
+  res.addTrailers(byName);
+}
+
+/** HTTP/2 has none, and warns at the attempt. */
+export function clearStatusMessage(res: ServerResponse): void {
+  if (res.req.httpVersionMajor === 1) res.statusMessage = '';
+}
+
+/** What to give `end`. HTTP/2 resets a stream that gets even an empty body after a 204. */
+export function bodyToSend({ status, body }: Answer): Uint8Array | undefined {
+  if (hasNoBody(status)) return undefined;
+  // With a string, Node would write the headers as UTF-8 too.
+  return typeof body === 'string' ? Buffer.from(body) : body;
 }
 
 export function sendAnswer(res: ServerResponse, answer: Answer, present?: HeaderList): void {
   // Something else, such as a timeout, answered while the request waited.
   if (res.headersSent) return;
   prepareAnswer(res, answer, present);
-  // With a string, Node would write the headers as UTF-8 too.
-  res.end(typeof answer.body === 'string' ? Buffer.from(answer.body) : answer.body);
+  res.end(bodyToSend(answer));
 }
 
 export async function sendReply(res: ServerResponse, reply: Reply): Promise<void> {

@@ -1,5 +1,6 @@
+import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import type { Http2ServerRequest, Http2Stream } from 'node:http2';
 import { unsupported } from '../../common/errors.js';
 import { warnOnce } from '../../common/events.js';
 
@@ -17,9 +18,20 @@ export function hasArrivedWhole(req: IncomingMessage): boolean {
   return ended;
 }
 
-/** body-parser skips a request whose socket has ended, and has no option to read it all the same. */
-export function seemReadable(socket: Socket): void {
-  Object.defineProperty(socket, 'readable', { configurable: true, value: true });
+/** The HTTP/2 stream of a request or response. Undefined on HTTP/1. */
+export function http2StreamOf(message: IncomingMessage | ServerResponse): Http2Stream | undefined {
+  const req = 'httpVersionMajor' in message ? message : message.req;
+  return req.httpVersionMajor === 2 ? (req as unknown as Http2ServerRequest).stream : undefined;
+}
+
+export const override = (object: object, name: string, value: unknown): unknown =>
+  Object.defineProperty(object, name, { configurable: true, writable: true, value });
+
+/** Body parsers skip a request whose connection has ended, and have no option to read it all the same. */
+export function seemConnected(req: IncomingMessage): void {
+  if (!http2StreamOf(req)) return void override(req.socket, 'readable', true);
+  override(req, 'aborted', false);
+  override(req, 'socket', Object.create(req.socket, { readable: { value: true } }));
 }
 
 /**
@@ -27,7 +39,10 @@ export function seemReadable(socket: Socket): void {
  * public way to reopen one, and `pipe` and `pipeline` write nothing to a response that looks closed.
  */
 export function seemOpen(res: ServerResponse): () => void {
-  if (res.req.httpVersionMajor !== 1) return () => {};
+  if (http2StreamOf(res)) {
+    override(res, 'socket', undefined);
+    return () => Reflect.deleteProperty(res, 'socket');
+  }
   const { socket } = res;
   Object.assign(res, { socket: null, destroyed: false, _closed: false });
   if (res.closed || res.destroyed) warnOfLostAnswers('this runtime');
@@ -42,8 +57,8 @@ type FinishListener = (error: Error | undefined, res: ServerResponse) => void;
  * function is called.
  */
 export function deferOnFinished(res: ServerResponse): () => void {
-  const { socket } = res;
-  if (res.req.httpVersionMajor !== 1 || !socket) return () => {};
+  const socket: EventEmitter | null = http2StreamOf(res) ?? res.socket;
+  if (!socket) return () => {};
   const deferred: FinishListener[] = [];
   const defer = (): void => {
     const watcher = (res as { __onFinished?: { queue?: FinishListener[] } }).__onFinished;

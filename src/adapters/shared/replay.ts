@@ -20,3 +20,11 @@ export function mergeHeaders(present: HeaderList, reply: Reply): HeaderList {
     ...headers.filter(([name]) => name === 'set-cookie' || name === 'vary' || !has(kept, name)),
   ];
 }
+
+const cookieName = (cookie: string): string => cookie.slice(0, cookie.indexOf('=') + 1);
+
+/** `Set-Cookie` values: those of `others` that `winners` has no cookie of the same name for, then `winners`. */
+export function withCookiesOnTop(others: readonly string[], winners: readonly string[]): string[] {
+  const names = new Set(winners.map(cookieName));
+  return [...others.filter((cookie) => !names.has(cookieName(cookie))), ...winners];
+}

@@ -1,9 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Answer } from '../../http/answer.js';
+import type { Head } from '../../http/answer.js';
 import type { Recorder } from '../../http/exchange.js';
+import type { Disconnect } from './disconnect.js';
 import { toResponse } from './headers.js';
-
-type Head = Pick<Answer, 'status' | 'headers'>;
 
 /** Reads a response body as fast as it comes while it fits in the limit, whether or not the client keeps up. */
 class Recording {
@@ -55,14 +54,29 @@ class Recording {
   }
 }
 
-function finish(recorder: Recorder, head: Head, recording: Recording): ReturnType<Recorder['finish']> {
-  if (recording.state === 'broken') return recorder.finish(500);
-  const isKept = recording.state === 'complete' && recording.size <= Math.max(recorder.limit, 0);
-  return recorder.finish(head.status, isKept ? { ...head, body: recording.body() } : undefined);
+function finish(
+  recorder: Recorder,
+  head: Head,
+  recording: Recording,
+  disconnect: Disconnect,
+): ReturnType<Recorder['finish']> {
+  const { state, size } = recording;
+  const isKept = state === 'complete' && size <= Math.max(recorder.limit, 0);
+  const finishing = recorder.finish(
+    state === 'broken' ? { status: 500, headers: [] } : head,
+    isKept ? recording.body() : undefined,
+  );
+  if (state === 'overflowed') disconnect.onOverflow();
+  else disconnect.end();
+  return finishing;
 }
 
 /** Passes a slow or long body on as it comes. Only its end waits for the store. */
-function relay(recording: Recording, finished: Promise<unknown>, lease: number): ReadableStream<Uint8Array> {
+function relay(
+  recording: Recording,
+  finished: Promise<unknown>,
+  disconnect: Disconnect,
+): ReadableStream<Uint8Array> {
   return new ReadableStream({
     async pull(controller) {
       while (recording.queue.length === 0 && recording.state === 'reading') {
@@ -79,30 +93,37 @@ function relay(recording: Recording, finished: Promise<unknown>, lease: number):
       else controller.enqueue(value);
     },
     cancel() {
-      // The client left. Its retry should still get the whole answer, if that ends in good time.
-      const timer = setTimeout(() => recording.abort(), lease);
-      void recording.stopped.then(() => {
-        clearTimeout(timer);
-        recording.abort();
-      });
+      if (recording.state !== 'complete') disconnect.onClientLeft();
     },
   });
 }
 
-/** Hands `response` to `recorder`, and gives the response to send. */
-export async function captureResponse(response: Response, recorder: Recorder): Promise<Response> {
+/** Hands `response` to `recorder`. Gives the response to send, and whether the handler has finished its body. */
+export async function captureResponse(
+  response: Response,
+  recorder: Recorder,
+  disconnect: Disconnect,
+): Promise<{ sent: Response; isWhole: boolean }> {
   const head = { status: response.status, headers: [...response.headers] };
   if (!response.body) {
-    const instead = await recorder.finish(head.status, { ...head, body: '' });
-    return instead ? toResponse(instead) : response;
+    disconnect.end();
+    const instead = await recorder.finish(head, '');
+    return { sent: instead ? toResponse(instead) : response, isWhole: true };
   }
-  const { holdsBack, limit, lease } = recorder;
+  const { holdsBack, limit } = recorder;
   // Even when nothing is stored, a short body is read through, so that it can be sent with its length.
   const readLimit = holdsBack ? Number.POSITIVE_INFINITY : Math.max(limit, 64 * 1024);
   const recording = new Recording(response.body.getReader(), readLimit);
+  disconnect.onAnswerBegun();
+  if (disconnect.signal.aborted) recording.abort();
+  else disconnect.signal.addEventListener('abort', () => recording.abort());
   await (holdsBack ? recording.stopped : Promise.race([recording.stopped, nextTurn()]));
-  const finished = recording.stopped.then(() => finish(recorder, head, recording));
-  if (recording.state !== 'complete') return new Response(relay(recording, finished, lease), response);
+  const finished = recording.stopped.then(() => finish(recorder, head, recording, disconnect));
+  if (recording.state !== 'complete')
+    return { sent: new Response(relay(recording, finished, disconnect), response), isWhole: false };
   const instead = await finished;
-  return instead ? toResponse(instead) : new Response(recording.body() as BodyInit, response);
+  return {
+    sent: instead ? toResponse(instead) : new Response(recording.body() as BodyInit, response),
+    isWhole: true,
+  };
 }

@@ -4,29 +4,18 @@ import { SERVER_ERROR } from '../../http/answer.js';
 import {
   type Body,
   type Exchange,
+  type KeptBody,
   NO_BODY,
+  type OnDisconnect,
   type OutgoingHeaders,
   type ParsedBody,
-  type RawBody,
   type Recorder,
 } from '../../http/exchange.js';
 import { forwarded } from '../shared/forwarded.js';
+import { chunksOf, freeBody, freeingBodyAtEnd, streamOf } from './body.js';
 import { captureResponse } from './capture.js';
+import { Disconnect } from './disconnect.js';
 import { outgoingHeaders } from './headers.js';
-
-function chunksOf(stream: ReadableStream<Uint8Array>): AsyncIterator<Uint8Array> {
-  const reader = stream.getReader();
-  return { next: () => reader.read() as Promise<IteratorResult<Uint8Array>> };
-}
-
-function streamOf(chunks: AsyncIterator<Uint8Array>, onCancel: () => void): ReadableStream<Uint8Array> {
-  const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
-    const { done, value } = await chunks.next();
-    if (done) controller.close();
-    else controller.enqueue(value);
-  };
-  return new ReadableStream({ pull, cancel: onCancel }, { highWaterMark: 0 });
-}
 
 /** A Fetch `Request`, and the `Response` that is yet to be made for it. */
 export class WebExchange<Native> implements Exchange<Native> {
@@ -34,8 +23,8 @@ export class WebExchange<Native> implements Exchange<Native> {
   readonly url: string;
   private readonly origin: string;
   private listeners: Array<(headers: OutgoingHeaders) => void> | undefined = [];
-  private recorder: Recorder | undefined = undefined;
-  private discard: (() => void) | undefined = undefined;
+  private captured: { readonly recorder: Recorder; readonly disconnect: Disconnect } | undefined = undefined;
+  private kept: KeptBody | undefined = undefined;
 
   constructor(
     readonly native: Native,
@@ -75,16 +64,16 @@ export class WebExchange<Native> implements Exchange<Native> {
     if (!request.body) return NO_BODY;
     // A clone keeps the runtime's own request for the handler, but holds the whole body in memory.
     if (Number(this.header('content-length') ?? Number.NaN) <= LOOK_AHEAD) {
-      return { chunks: chunksOf(request.clone().body as ReadableStream<Uint8Array>), giveBack() {} };
+      return { chunks: chunksOf(request.clone().body as ReadableStream<Uint8Array>) };
     }
-    const giveBack: RawBody['giveBack'] = (chunks, discard) => {
-      this.discard = discard;
+    const giveBack = (kept: KeptBody): void => {
+      this.kept = kept;
       const { method, headers, signal } = request;
       this.replaceRequest({
         method,
         headers,
         signal,
-        body: streamOf(chunks, discard),
+        body: streamOf(kept.chunks, () => kept.close()),
         duplex: 'half',
       } as RequestInit);
     };
@@ -98,8 +87,8 @@ export class WebExchange<Native> implements Exchange<Native> {
     return 'parsed' in body ? body : body.chunks;
   }
 
-  isAbandoned(): boolean {
-    return false;
+  isAbandoned(onDisconnect: OnDisconnect): boolean {
+    return onDisconnect === 'abort' && this.request.signal.aborted;
   }
 
   beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean {
@@ -107,40 +96,45 @@ export class WebExchange<Native> implements Exchange<Native> {
   }
 
   capture(recorder: Recorder): void {
-    this.recorder = recorder;
+    this.captured = { recorder, disconnect: new Disconnect(this.request, recorder) };
   }
 
-  /** Adds the gate's headers to the handler's response, and has it recorded. */
-  async complete(response: Response): Promise<Response> {
-    const { listeners = [], recorder } = this;
+  get recorder(): Recorder | undefined {
+    return this.captured?.recorder;
+  }
+
+  /** Adds the gate's headers to the response, and has it recorded. `handlerRan` is false for a refusal or a replay. */
+  async complete(response: Response, handlerRan = true): Promise<Response> {
+    const { listeners = [], captured } = this;
     this.listeners = undefined;
-    this.recorder = undefined;
-    this.freeBody();
     try {
       // The headers of a redirect or a fetched response cannot be changed.
       const outgoing = listeners.length > 0 ? new Response(response.body, response) : response;
       for (const listener of listeners) listener(outgoingHeaders(outgoing));
-      return recorder ? await captureResponse(outgoing, recorder) : outgoing;
+      const { sent, isWhole } = captured
+        ? await captureResponse(outgoing, captured.recorder, captured.disconnect)
+        : { sent: outgoing, isWhole: !handlerRan };
+      if (!this.kept?.isOnDisk) return sent;
+      if (!isWhole && sent.body) return freeingBodyAtEnd(sent, this.request, this.kept);
+      freeBody(this.request, this.kept);
+      return sent;
     } catch (error) {
       // Not a response that can be read, so the runtime will answer with an error of its own.
-      await recorder?.finish(SERVER_ERROR.status, SERVER_ERROR);
+      await this.fail();
       throw error;
     }
   }
 
   /** The handler threw, and the runtime will answer. */
   async fail(): Promise<void> {
-    const { recorder } = this;
-    this.recorder = undefined;
-    this.freeBody();
-    await recorder?.finish(SERVER_ERROR.status, SERVER_ERROR);
+    const { captured, kept } = this;
+    this.captured = undefined;
+    if (kept) freeBody(this.request, kept);
+    captured?.disconnect.end();
+    await captured?.recorder.finish(SERVER_ERROR, SERVER_ERROR.body);
   }
 
   protected replaceRequest(init: RequestInit): void {
     this.request = new Request(this.request.url, init);
-  }
-
-  private freeBody(): void {
-    if (this.discard && !this.request.body?.locked) this.discard();
   }
 }

@@ -14,7 +14,11 @@ export function outgoingHeaders({ status, headers }: Response): OutgoingHeaders 
 
 /** `present` are headers that earlier middleware has set for this request. */
 export function toResponse(reply: Reply, present?: Headers): Response {
-  const init = { status: reply.status, headers: mergeHeaders([...(present ?? [])], reply) };
+  // A Response cannot have trailers, so it must not announce any.
+  const init = {
+    status: reply.status,
+    headers: mergeHeaders([...(present ?? [])], reply).filter(([name]) => name !== 'trailer'),
+  };
   if (!isWhole(reply)) return new Response(Readable.toWeb(reply.body as Readable) as BodyInit, init);
   // As bytes, since a string would be given a Content-Type that the first answer may not have had.
   const bytes = typeof reply.body === 'string' ? Buffer.from(reply.body) : reply.body;

@@ -1,8 +1,8 @@
 import type { Awaitable } from '../../common/awaitable.js';
 import { OncegateError } from '../../common/errors.js';
 import type { GateContext } from '../../gate/context.js';
-import type { Guard } from '../../gate/guard.js';
-import { NOT_FOUND } from '../../http/answer.js';
+import type { Decision, Guard } from '../../gate/guard.js';
+import { NOT_FOUND, type Reply } from '../../http/answer.js';
 import { type Mountable, type Route, router } from '../../http/mountable.js';
 import type { ProxyOption } from '../shared/forwarded.js';
 import { contextOf, setContext } from '../shared/wrapping.js';
@@ -22,9 +22,10 @@ export async function serve<Incoming extends Request>(
   handle: (request: Incoming, context: GateContext) => Awaitable<Response>,
 ): Promise<Response> {
   let response: Response;
+  let decision: Decision;
   try {
     const context = guard.open(exchange, contextOf(exchange.native));
-    const decision = await guard.decide(context);
+    decision = await guard.decide(context);
     const request = exchange.request as Incoming;
     setContext(request, context);
     if (decision === undefined) response = await handle(request, context);
@@ -35,7 +36,7 @@ export async function serve<Incoming extends Request>(
     await exchange.fail();
     throw error;
   }
-  return exchange.complete(response);
+  return exchange.complete(response, decision === undefined);
 }
 
 /** Has `route` answer the request, or gives 404 without one. */
@@ -43,11 +44,11 @@ export async function serveRoute(
   route: Route | undefined,
   exchange: WebExchange<unknown>,
   outer: unknown,
-  present?: () => Headers,
+  respond: (reply: Reply) => Response = toResponse,
 ): Promise<Response> {
   try {
     const reply = (await route?.(exchange, outer)) ?? NOT_FOUND;
-    return await exchange.complete(toResponse(reply, present?.()));
+    return await exchange.complete(respond(reply));
   } catch (error) {
     await exchange.fail();
     throw error;

@@ -2,15 +2,15 @@ import { Readable } from 'node:stream';
 import formbody from '@fastify/formbody';
 import Fastify from 'fastify';
 import { idempotency, protect } from 'oncegate/fastify';
-import { act, announce, gate, guards } from './scenario.js';
+import { act, announce, gate, guards, onClose } from './scenario.js';
 
-const app = Fastify({ trustProxy: Boolean(process.env.TRUST_PROXY) });
+const app = Fastify({ http2: Boolean(process.env.HTTP2), trustProxy: Boolean(process.env.TRUST_PROXY) });
 app.register(formbody);
 app.addContentTypeParser('*', (_request, payload, done) => done(null, payload));
 
 async function handle(request, reply) {
   const read = () => (request.body?.pipe ? request.body : [request.body]);
-  const { status, headers, body } = await act(request.url, request.gate, read);
+  const { status, headers, body } = await act(request.url, request.gate, read, onClose(reply.raw));
   return reply
     .code(status)
     .headers(headers)

@@ -1,7 +1,8 @@
 import { idempotency, protect } from 'oncegate/fetch';
-import { act, announce, gate, guards, toResponse } from './scenario.js';
+import { act, announce, createServer, gate, guards, onAbort, toResponse } from './scenario.js';
 
-const handle = async (request, context) => toResponse(await act(request.url, context, () => request.body));
+const handle = async (request, context) =>
+  toResponse(await act(request.url, context, () => request.body, onAbort(request)));
 const trustProxy = Boolean(process.env.TRUST_PROXY);
 const routes = guards(
   { protect, idempotency },
@@ -20,4 +21,7 @@ const address = { hostname: '127.0.0.1', port: 0 };
 if (globalThis.Bun)
   announce(Bun.serve({ fetch, ...address, development: false, maxRequestBodySize: 2 ** 30 }).port);
 else if (globalThis.Deno) Deno.serve({ ...address, onListen: ({ port }) => announce(port) }, fetch);
-else (await import('@hono/node-server')).serve({ fetch, ...address }, ({ port }) => announce(port));
+else
+  (await import('@hono/node-server')).serve({ fetch, createServer, ...address }, ({ port }) =>
+    announce(port),
+  );

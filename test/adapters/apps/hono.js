@@ -1,6 +1,6 @@
 import { serve } from '@hono/node-server';
 import { idempotency, protect } from 'oncegate/hono';
-import { act, announce, gate, guards, toResponse } from './scenario.js';
+import { act, announce, createServer, gate, guards, onAbort, toResponse } from './scenario.js';
 
 const { Hono } = await import(process.argv[2]);
 const app = new Hono();
@@ -12,5 +12,7 @@ const routes = guards(
 );
 for (const [path, [guard, options]] of Object.entries(routes))
   app.use(`/${path}/*`, guard(gate, { ...options, trustProxy }));
-app.all('*', async (c) => toResponse(await act(c.req.url, c.var.gate, () => c.req.raw.body)));
-serve({ fetch: app.fetch, hostname: '127.0.0.1', port: 0 }, ({ port }) => announce(port));
+app.all('*', async (c) =>
+  toResponse(await act(c.req.url, c.var.gate, () => c.req.raw.body, onAbort(c.req.raw))),
+);
+serve({ fetch: app.fetch, createServer, hostname: '127.0.0.1', port: 0 }, ({ port }) => announce(port));

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import Koa from 'koa';
 import { idempotency, protect } from 'oncegate/koa';
-import { act, announce, gate, guards } from './scenario.js';
+import { act, announce, createServer, gate, guards, onClose } from './scenario.js';
 
 const routes = guards(
   { protect, idempotency },
@@ -14,9 +14,9 @@ const middleware = Object.fromEntries(
 const app = new Koa({ proxy: Boolean(process.env.TRUST_PROXY) });
 app.use((ctx, next) => middleware[ctx.path.split('/')[1]](ctx, next));
 app.use(async (ctx) => {
-  const { status, headers, body } = await act(ctx.url, ctx.gate, () => ctx.req);
+  const { status, headers, body } = await act(ctx.url, ctx.gate, () => ctx.req, onClose(ctx.res));
   ctx.status = status;
   ctx.set(headers);
   ctx.body = typeof body === 'string' ? body : Readable.from(body);
 });
-const server = app.listen(0, '127.0.0.1', () => announce(server.address().port));
+const server = createServer(app.callback()).listen(0, '127.0.0.1', () => announce(server.address().port));

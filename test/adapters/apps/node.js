@@ -1,10 +1,9 @@
-import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
 import { idempotency, protect } from 'oncegate/node';
-import { act, announce, gate, guards } from './scenario.js';
+import { act, announce, createServer, gate, guards, onClose } from './scenario.js';
 
 async function handle(req, res, context) {
-  const { status, headers, body } = await act(req.url, context, () => req);
+  const { status, headers, body } = await act(req.url, context, () => req, onClose(res));
   res.writeHead(status, headers);
   if (typeof body === 'string') res.end(body);
   else Readable.from(body).pipe(res);

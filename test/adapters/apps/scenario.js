@@ -1,5 +1,8 @@
 // The application that every adapter serves, in a process of its own. The query says what a request does.
 import { createHash } from 'node:crypto';
+import http from 'node:http';
+import http2 from 'node:http2';
+import { gzipSync } from 'node:zlib';
 import { createGate } from 'oncegate';
 
 // On globalThis because Next.js loads this module once for each bundle.
@@ -7,8 +10,10 @@ globalThis.scenario ??= {
   gate: createGate({ maxBodySize: 300 * 1024 * 1024 }),
   runs: new Map(),
   latches: new Map(),
+  /** The ids of requests whose handler heard that its client left. */
+  heard: new Set(),
 };
-export const { gate, runs, latches } = globalThis.scenario;
+export const { gate, runs, latches, heard } = globalThis.scenario;
 
 /** The guard for each first path segment. `header` reads a header from the framework's request. */
 export const guards = ({ protect, idempotency }, header, onRefusal) => ({
@@ -19,10 +24,15 @@ export const guards = ({ protect, idempotency }, header, onRefusal) => ({
   reject: [protect, { mode: 'reject' }],
   check: [protect, { mode: 'check' }],
   manual: [protect, { mode: 'manual' }],
+  abort: [protect, { onDisconnect: 'abort' }],
   links: [protect, { links: true }],
   custom: [protect, { onRefusal }],
   oncegate: [protect, { endpoints: true }],
   api: [idempotency, { identify: async (request) => header(request, 'x-user'), wait: 200 }],
+  hook: [
+    idempotency,
+    { identify: () => 'sender', key: (request) => header(request, 'x-delivery'), required: true },
+  ],
   strict: [idempotency, { identify: () => 'caller', required: true }],
 });
 
@@ -48,11 +58,11 @@ function control(query, context) {
   if (query.has('open')) latchFor(id).open();
   if (query.has('token')) return json(context.token(JSON.parse(query.get('token') || '{}')));
   if (query.has('link')) return json(context.link(query.get('link')));
-  return json({ runs: runs.get(id) ?? 0 });
+  return json({ runs: runs.get(id) ?? 0, heard: heard.has(id) });
 }
 
-/** Gives { status, headers, body }, where the body may be an async iterable. `readBody` gives chunks. */
-export async function act(url, context, readBody) {
+/** Gives { status, headers, body }, where the body may be an async iterable. `readBody` gives chunks, and `onLeft` listens for the client's leaving. */
+export async function act(url, context, readBody, onLeft) {
   const query = new URL(url, 'http://scenario').searchParams;
   if (query.has('control')) return control(query, context);
   const id = query.get('id');
@@ -60,9 +70,14 @@ export async function act(url, context, readBody) {
   if (consumed?.ok === false) return json(consumed, 409);
   const run = (runs.get(id) ?? 0) + 1;
   runs.set(id, run);
+  if (query.has('listen')) onLeft(() => heard.add(id));
+  if (query.has('late')) await latchFor(id).opened;
   const hash = createHash('sha256');
   if (query.has('read')) for await (const chunk of await readBody()) hash.update(chunk);
   if (query.has('held')) await latchFor(id).opened;
+  if (heard.has(id)) return json('gave up', 400);
+  if (query.has('to'))
+    return { status: Number(query.get('status')), headers: { location: query.get('to') }, body: '' };
   switch (query.get('answer')) {
     case 'redirect':
       return {
@@ -80,6 +95,12 @@ export async function act(url, context, readBody) {
       throw Object.assign(new Error('from a payment provider'), { status: 429, statusCode: 429 });
     case 'large':
       return { status: 200, headers: { 'content-type': 'text/plain' }, body: 'x'.repeat(3_000_000) };
+    case 'gzip':
+      return {
+        status: 200,
+        headers: { 'content-type': 'text/plain', 'content-encoding': 'gzip' },
+        body: [gzipSync(`order ${run}`)],
+      };
     case 'stream':
       return { status: 200, headers: { 'content-type': 'application/pdf' }, body: chunks(run, id) };
     default:
@@ -100,4 +121,9 @@ export function toResponse({ status, headers, body }) {
   });
 }
 
-export const announce = (port) => console.log(`http://127.0.0.1:${port}`);
+export const { createServer } = process.env.HTTP2 ? http2 : http;
+export const announce = (port) => console.log(`${process.env.HTTP2 ? 'h2c' : 'http'}://127.0.0.1:${port}`);
+
+/** How a handler hears that its client left: on Node, and with a Fetch request. */
+export const onClose = (res) => (listener) => res.on('close', listener);
+export const onAbort = (request) => (listener) => request.signal.addEventListener('abort', listener);

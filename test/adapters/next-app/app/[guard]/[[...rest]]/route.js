@@ -1,8 +1,8 @@
 import { idempotency, protect } from 'oncegate/next';
-import { act, gate, guards, toResponse } from '../../../scenario.js';
+import { act, gate, guards, onAbort, toResponse } from '../../../scenario.js';
 
 const handle = async (request, _route, context) =>
-  toResponse(await act(request.nextUrl.href, context, () => request.body));
+  toResponse(await act(request.nextUrl.href, context, () => request.body, onAbort(request)));
 const routes = guards(
   { protect, idempotency },
   (request, name) => request.headers.get(name),

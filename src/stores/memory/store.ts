@@ -7,8 +7,8 @@ import {
   FREE,
   type ReadResult,
   type Store,
-} from './contract.js';
-import { FinishedRecords } from './memory-records.js';
+} from '../contract.js';
+import { FinishedRecords } from './records.js';
 
 /** The options of `memoryStore`. */
 export interface MemoryStoreOptions {

@@ -1,5 +1,5 @@
 import type { PoolClient } from 'pg';
-import type { Transaction, TransactionClient } from './contract.js';
+import type { Transaction, TransactionClient } from '../contract.js';
 
 const ENDS_TRANSACTION =
   /^\s*(commit|end|abort|rollback(?!\s+(work\s+|transaction\s+)?to\b)|prepare\s+transaction)\b/i;

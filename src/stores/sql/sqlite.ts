@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Awaitable } from '../common/awaitable.js';
-import { CLAIMED, type Claim, type ClaimResult, type ReadResult, type Store } from './contract.js';
+import type { Awaitable } from '../../common/awaitable.js';
+import { misuse } from '../../common/errors.js';
+import { CLAIMED, type Claim, type ClaimResult, type ReadResult, type Store } from '../contract.js';
 import {
   claimParameters,
   indexName,
@@ -12,7 +13,7 @@ import {
   SWEEP_INTERVAL,
   statements,
   tableName,
-} from './sql.js';
+} from './table.js';
 
 /** A database of `node:sqlite`, `better-sqlite3` or `libsql`. */
 export interface SqliteDatabase {
@@ -60,7 +61,6 @@ class SqliteStore implements Store {
     'claim' | 'read' | 'renew' | 'record' | 'release' | 'markSince' | 'sweep',
     Query
   >;
-  private readonly ownBusyTimeout: number;
   private sweepAt = 0;
   private probeAt = 0;
 
@@ -68,7 +68,6 @@ class SqliteStore implements Store {
     private readonly db: SqliteDatabase,
     table: string,
   ) {
-    this.ownBusyTimeout = Number((db.prepare('PRAGMA busy_timeout').all()[0] as { timeout: number }).timeout);
     const text = statements(table, NOW, 'max');
     this.sql = this.writing(START_UP_WAIT, () => {
       db.exec(`CREATE TABLE IF NOT EXISTS ${quoted(table)} (
@@ -132,7 +131,7 @@ class SqliteStore implements Store {
   }
 
   private look(id: string): Row {
-    const row = this.withBusyTimeout(BLOCKING_WAIT, () => this.sql.read.row(id));
+    const row = withBusyTimeout(this.db, BLOCKING_WAIT, () => this.sql.read.row(id));
     if (row.since === null) this.writing(BLOCKING_WAIT, () => this.sql.markSince.changes());
     return row;
   }
@@ -146,7 +145,7 @@ class SqliteStore implements Store {
    * And libsql leaves a statement that met a lock half run, after which nothing commits.
    */
   private writing<T>(wait: number, work: () => T): T {
-    return this.withBusyTimeout(wait, () => {
+    return withBusyTimeout(this.db, wait, () => {
       this.db.exec('BEGIN IMMEDIATE');
       try {
         const result = work();
@@ -162,14 +161,16 @@ class SqliteStore implements Store {
       }
     });
   }
+}
 
-  private withBusyTimeout<T>(wait: number, work: () => T): T {
-    this.db.exec(`PRAGMA busy_timeout = ${wait}`);
-    try {
-      return work();
-    } finally {
-      this.db.exec(`PRAGMA busy_timeout = ${this.ownBusyTimeout}`);
-    }
+function withBusyTimeout<T>(db: SqliteDatabase, wait: number, work: () => T): T {
+  // Read each time, since the application may change it. SQLite works this one out when it is prepared.
+  const own = Number((db.prepare('PRAGMA busy_timeout').all()[0] as { timeout: number }).timeout);
+  db.exec(`PRAGMA busy_timeout = ${wait}`);
+  try {
+    return work();
+  } finally {
+    db.exec(`PRAGMA busy_timeout = ${own}`);
   }
 }
 
@@ -189,10 +190,32 @@ function retryWhileBusy<T>(work: () => T, deadline = performance.now() + TOTAL_W
  * createGate({ secret, store: sqliteStore(new DatabaseSync('gate.db')) });
  */
 export function sqliteStore(db: SqliteDatabase, { table }: SqliteStoreOptions = {}): Store {
-  if (typeof db?.prepare !== 'function' || typeof db.exec !== 'function') {
-    throw new TypeError(
-      'oncegate: sqliteStore takes an open database of "node:sqlite", "better-sqlite3" or "libsql".',
+  if (!answersAtOnce(db)) {
+    throw misuse(
+      'sqliteStore takes an open database of "node:sqlite", "better-sqlite3" or "libsql", with synchronous calls.',
     );
   }
-  return new SqliteStore(db, tableName('sqliteStore', table));
+  const name = tableName('sqliteStore', table);
+  if (/\.|^sqlite_/.test(name))
+    throw misuse(
+      'sqliteStore needs "table" to be a name with no schema, that does not start with "sqlite_".',
+    );
+  requireOwnColumns(db, name);
+  return new SqliteStore(db, name);
+}
+
+/** Drivers with promises or callbacks have the same method names. */
+function answersAtOnce(db: SqliteDatabase): boolean {
+  if (typeof db?.prepare !== 'function' || typeof db.exec !== 'function') return false;
+  return Array.isArray(db.prepare('PRAGMA busy_timeout').all?.());
+}
+
+function requireOwnColumns(db: SqliteDatabase, table: string): void {
+  const columns = withBusyTimeout(db, START_UP_WAIT, () =>
+    db.prepare(`PRAGMA table_info(${quoted(table)})`).all(),
+  );
+  if (columns.length > 0 && !columns.some((column) => (column as { name: string }).name === 'keep_until'))
+    throw misuse(
+      `sqliteStore cannot use the table "${table}", which holds something else. Choose another with "table".`,
+    );
 }

@@ -1,5 +1,5 @@
-import type { Claim, Denial } from './contract.js';
-import { Index } from './memory-index.js';
+import type { Claim, Denial } from '../contract.js';
+import { Index } from './id-index.js';
 
 /** A string's header, its slot, two times, and an index entry with its slack. */
 const RECORD_OVERHEAD = 72;

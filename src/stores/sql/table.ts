@@ -1,4 +1,4 @@
-import { type Claim, EXPIRED, FREE, type ReadResult } from './contract.js';
+import { type Claim, EXPIRED, FREE, type ReadResult } from '../contract.js';
 
 // Format 1 of the table is the same in SQLite and PostgreSQL. A row runs while its outcome is null.
 
@@ -11,7 +11,10 @@ export const SWEEP_INTERVAL = 1000;
 const SWEEP_DELAY = 2000;
 
 export function tableName(caller: string, table: string = 'oncegate'): string {
-  if (typeof table !== 'string' || !/^([a-z_][a-z\d_]{0,62}\.)?[a-z_][a-z\d_]{0,49}$/.test(table)) {
+  if (
+    typeof table !== 'string' ||
+    !/^(?!pg_\w*\.)([a-z_][a-z\d_]{0,62}\.)?[a-z_][a-z\d_]{0,49}$/.test(table)
+  ) {
     throw new TypeError(
       `oncegate: ${caller} needs "table" to be a name of lower-case letters, digits and "_".`,
     );

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { ClientBase, Pool, QueryResult } from 'pg';
-import { MAX_BACKDATING, StoreClock } from './clock.js';
+import { inBackground } from '../../common/background.js';
+import { MAX_BACKDATING, StoreClock } from '../clock.js';
 import {
   type BeginResult,
   CLAIMED,
@@ -9,7 +10,7 @@ import {
   type Denial,
   type ReadResult,
   type Store,
-} from './contract.js';
+} from '../contract.js';
 import { OpenTransaction } from './postgres-transaction.js';
 import {
   claimParameters,
@@ -23,9 +24,9 @@ import {
   SWEEP_INTERVAL,
   statements,
   tableName,
-} from './sql.js';
+} from './table.js';
 
-declare module './contract.js' {
+declare module '../contract.js' {
   interface TransactionClient extends ClientBase {}
 }
 
@@ -178,7 +179,7 @@ class PostgresStore implements Store {
     const pause = (full: boolean): void => {
       this.sweepAt = full ? 0 : performance.now() + SWEEP_INTERVAL;
     };
-    this.query(this.sql.sweep('FOR UPDATE SKIP LOCKED'), []).then(
+    inBackground(() => this.query(this.sql.sweep('FOR UPDATE SKIP LOCKED'), [])).then(
       ({ rowCount }) => pause(rowCount === SWEEP_BATCH),
       () => pause(false),
     );

@@ -1,0 +1,3 @@
+import { behaviourOf } from './servers.js';
+
+behaviourOf({ http2: true });
