@@ -6,6 +6,6 @@ export { createGate, type Gate } from './gate/gate.js';
 export type { CheckResult } from './gate/manual.js';
 export type { RunContext, RunOptions } from './gate/run.js';
 export type { Messages } from './messages/translations.js';
-export type { Claim, ClaimResult, ReadResult, Store } from './stores/contract.js';
+export type { BeginResult, Claim, ClaimResult, ReadResult, Store, Transaction } from './stores/contract.js';
 export { type MemoryStoreOptions, memoryStore } from './stores/memory/store.js';
 export type { CookieOptions } from './tokens/cookie.js';

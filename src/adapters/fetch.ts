@@ -9,6 +9,7 @@ import type { Mountable } from '../http/mountable.js';
 import { PROXY_RULES } from './shared/forwarded.js';
 import { requireHandler } from './shared/wrapping.js';
 import { WebExchange } from './web/exchange.js';
+import { keepAlive } from './web/keep-alive.js';
 import { mountHandler, serve, type WebOptions } from './web/wrap.js';
 
 /** Its last parameter is the gate context. `Rest` is what it takes of the runtime's arguments, such as Bun's `server`. */
@@ -31,10 +32,14 @@ function wrap(guard: Guard, handler: AnyHandler, options: WebOptions<Request>): 
   // Runtimes pass different numbers of arguments, and `(request, gate)` must work on all of them.
   const taken = handler.length < 2 ? undefined : { length: handler.length - 2 };
   return (request, ...rest) =>
-    serve(guard, new WebExchange(request, request, options.trustProxy), options, (given, context) => {
-      const passed = taken ? Array.from(taken, (_, index) => rest[index]) : rest;
-      return Reflect.apply(handler, undefined, [given, ...passed, context]);
-    });
+    keepAlive(
+      guard.core,
+      () => rest.find((arg) => Object(arg).waitUntil),
+      serve(guard, new WebExchange(request, request, options.trustProxy), options, (given, context) => {
+        const passed = taken ? Array.from(taken, (_, index) => rest[index]) : rest;
+        return Reflect.apply(handler, undefined, [given, ...passed, context]);
+      }),
+    );
 }
 
 /**

@@ -1,4 +1,4 @@
-import type { Context, MiddlewareHandler } from 'hono';
+import type { Context, MiddlewareHandler, Next } from 'hono';
 import type { Awaitable } from '../common/awaitable.js';
 import { OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
@@ -15,6 +15,7 @@ import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
 import { WebExchange } from './web/exchange.js';
 import { formDataBody } from './web/form-data.js';
 import { toResponse } from './web/headers.js';
+import { keepAlive } from './web/keep-alive.js';
 import { serveRoute } from './web/wrap.js';
 
 declare module 'hono' {
@@ -66,7 +67,7 @@ class HonoExchange extends WebExchange<Context> {
 }
 
 function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): MiddlewareHandler {
-  return async function oncegate(c, next) {
+  async function handle(c: Context, next: Next): Promise<void> {
     const exchange = new HonoExchange(c, c.req.raw, trustProxy);
     const context = guard.open(exchange, c.get('gate'));
     c.set('gate', context);
@@ -95,6 +96,9 @@ function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): Middl
     if (giveCookies) recordLateCookies(c, giveCookies);
     if (hasOuterMiddleware && decision && !(decision instanceof OncegateError))
       defendReplayedCookies(c, cookiesIn(decision.headers));
+  }
+  return function oncegate(c, next) {
+    return keepAlive(guard.core, () => c.executionCtx, handle(c, next));
   };
 }
 
@@ -134,7 +138,10 @@ export function mount(...actions: Mountable[]): MiddlewareHandler {
       if (hasOuterMiddleware && isReplay(reply)) replayed = cookiesIn(reply.headers);
       return toResponse(reply, c.res.headers);
     };
-    replace(c, await serveRoute(route, exchange, c.get('gate'), respond));
+    replace(
+      c,
+      await keepAlive(undefined, () => c.executionCtx, serveRoute(route, exchange, c.get('gate'), respond)),
+    );
     if (giveCookies) recordLateCookies(c, giveCookies);
     defendReplayedCookies(c, replayed);
   };

@@ -1,5 +1,6 @@
 import { type Awaitable, after, isPromise } from '../common/awaitable.js';
 import type { Keyring } from '../common/crypto.js';
+import { COMMIT_FAILED, Refusal } from '../common/errors.js';
 import { type EventRequest, publish } from '../common/events.js';
 import {
   type BeginResult,
@@ -7,6 +8,7 @@ import {
   type ClaimResult,
   type Denial,
   FREE,
+  OUTCOME_UNKNOWN,
   type ReadResult,
   type Store,
   type Transaction,
@@ -24,6 +26,8 @@ export interface ClaimOptions {
   readonly wait: number;
   readonly transaction: boolean;
 }
+
+const ENDED_EARLY = 'The transaction ended before the request did. Some of its writes may be committed.';
 
 export const AT_ONCE: ClaimOptions = { wait: 0, transaction: false };
 
@@ -58,7 +62,8 @@ export class Claims {
   /** Stores `outcome` under an id that nobody else claims. False if the store did not take the claim. */
   async put(claim: Claim, outcome: string): Promise<boolean> {
     const result = await callStore(() => this.store.claim(claim));
-    return result.state === 'claimed' && this.record(new HeldClaim(claim, undefined), outcome);
+    if (result.state === 'claimed') await this.record(new HeldClaim(claim, undefined), outcome);
+    return result.state === 'claimed';
   }
 
   /** Waits for a running request as `acquire` does, but only reads. */
@@ -83,34 +88,39 @@ export class Claims {
     this.leases.renew(held);
   }
 
-  /** Records the outcome. False only if a transaction did not commit. */
-  record(held: HeldClaim, outcome: string): Awaitable<boolean> {
+  /** Records the outcome. Gives a refusal only if a transaction did not commit. */
+  record(held: HeldClaim, outcome: string, reportsFailure = false): Awaitable<Refusal | undefined> {
     const { claim, transaction, request } = held;
     const done = { state: 'done', fingerprint: claim.fingerprint, outcome } as const;
     const stored = this.encryption.seal(claim, outcome);
     if (!transaction) return this.settle(held, () => this.store.record(claim, stored), done);
-    return after(
-      callStore(() => transaction.commit(stored), request),
-      (result) => {
-        this.stopHolding(held, result === FAILED ? FREE : done);
-        return result !== FAILED;
-      },
-    );
+    let refusal = new Refusal('store_unavailable', COMMIT_FAILED);
+    const commit = (): Promise<void> =>
+      Promise.resolve(transaction.commit(stored, reportsFailure)).catch(
+        (error: { code?: unknown } | undefined) => {
+          if (error?.code === OUTCOME_UNKNOWN) refusal = new Refusal('outcome_unknown', ENDED_EARLY);
+          throw error;
+        },
+      );
+    return after(callStore(commit, request), (result) => {
+      this.stopHolding(held, result === FAILED ? FREE : done);
+      return result === FAILED ? refusal : undefined;
+    });
   }
 
-  release(held: HeldClaim): Awaitable<boolean> {
+  release(held: HeldClaim): Awaitable<undefined> {
     const { claim, transaction, request } = held;
     publish('released', request);
     return this.settle(held, () => (transaction ? transaction.rollback() : this.store.release(claim)), FREE);
   }
 
   /** The handler has run, so its caller is not told of a write that fails. That is repeated in the background. */
-  private settle(held: HeldClaim, write: () => Awaitable<unknown>, next: ReadResult): Awaitable<boolean> {
+  private settle(held: HeldClaim, write: () => Awaitable<unknown>, next: ReadResult): Awaitable<undefined> {
     return after(callStore(write, held.request), (result) => {
       if (result === FAILED) this.retries.repeat(write);
       // False means that another process has the claim now. Waiting duplicates must ask the store again.
       this.stopHolding(held, result === false ? FREE : next);
-      return true;
+      return undefined;
     });
   }
 

@@ -11,6 +11,9 @@ export class HeldClaim {
   renewing = false;
   /** Its index in the list that `Leases` keeps, or -1. */
   place = -1;
+  /** On Workers: its own timer for renewals, and when that last ran. */
+  timer: ReturnType<typeof setInterval> | undefined = undefined;
+  aliveAt = 0;
 
   constructor(
     readonly claim: Claim,

@@ -1,6 +1,7 @@
 import { after } from '../common/awaitable.js';
 import { inBackground } from '../common/background.js';
 import { DAY } from '../common/limits.js';
+import { ON_WORKERS } from '../common/runtime.js';
 import type { Store } from '../stores/contract.js';
 import type { HeldClaim } from './held-claim.js';
 import { callStore } from './store-calls.js';
@@ -23,6 +24,10 @@ export class Leases {
 
   /** This searches the whole list. Call it for duplicates, not for every request. */
   find(id: string): HeldClaim | undefined {
+    // A Worker may have stopped a request for good, and its claim then has no more life in it than a dead process's.
+    if (ON_WORKERS)
+      for (const held of this.claims.filter(({ aliveAt }) => aliveAt + this.lease < Date.now()))
+        this.remove(held);
     return this.claims.find((held) => held.claim.id === id);
   }
 
@@ -30,7 +35,9 @@ export class Leases {
     if (held.place !== -1) return;
     held.place = this.claims.push(held) - 1;
     this.workload.add();
-    this.timer ??= inBackground(() => setInterval(() => this.renewAll(), this.lease / 3).unref());
+    // A Worker's timer stops with the request that started it, so there each claim needs its own.
+    if (ON_WORKERS) this.renewByItself(held);
+    else this.timer ??= inBackground(() => setInterval(() => this.renewAll(), this.lease / 3).unref());
   }
 
   remove(held: HeldClaim): void {
@@ -41,6 +48,7 @@ export class Leases {
       this.claims[last.place] = last;
     }
     held.place = -1;
+    clearInterval(held.timer);
     this.workload.remove();
   }
 
@@ -53,6 +61,14 @@ export class Leases {
         held.renewing = false;
       },
     );
+  }
+
+  private renewByItself(held: HeldClaim): void {
+    held.aliveAt = Date.now();
+    held.timer = setInterval(() => {
+      held.aliveAt = Date.now();
+      if (!held.transaction) this.renew(held);
+    }, this.lease / 3);
   }
 
   private renewAll(): void {

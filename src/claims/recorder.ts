@@ -1,4 +1,5 @@
 import { type Awaitable, after } from '../common/awaitable.js';
+import { COMMIT_FAILED, Refusal } from '../common/errors.js';
 import { type Answer, type Head, type HeaderList, headerIn, withCookies } from '../http/answer.js';
 import type { OnDisconnect, Recorder } from '../http/exchange.js';
 import type { ClaimSettings } from './claims.js';
@@ -16,7 +17,7 @@ export interface RecordingRules {
   /** The mark of the request that follows a 307 or 308 to `location`. */
   markAt(location: string): string | undefined;
   /** Gives the answer to send when the request's transaction does not commit. */
-  commitFailed(): Answer;
+  commitFailed(refusal: Refusal): Answer;
 }
 
 /** Settles the claim of one request when its response ends: records the response, or releases the claim. */
@@ -66,9 +67,10 @@ export class ResponseRecorder implements Recorder {
   finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Answer | undefined> {
     const { settings, held, lateCookies } = this;
     // The response was given up and its transaction rolled back, so a success that comes now is none.
-    if (this.isSettled) return held.transaction && this.rules.commitFailed();
+    if (this.isSettled)
+      return held.transaction && this.rules.commitFailed(new Refusal('store_unavailable', COMMIT_FAILED));
     this.isSettled = true;
-    if (this.nothingHappened(head.status)) return after(settings.claims.release(held), () => undefined);
+    if (this.nothingHappened(head.status)) return settings.claims.release(held);
 
     const answer = body === undefined || this.limit < 0 ? undefined : { ...head, body, trailers };
     if (!answer || !lateCookies) return this.record(head, answer);
@@ -102,8 +104,9 @@ export class ResponseRecorder implements Recorder {
       location === undefined ? undefined : rules.markAt(location),
       cookiesFollow,
     );
-    return after(settings.claims.record(held, outcome), (recorded) =>
-      recorded ? undefined : rules.commitFailed(),
+    return after(
+      settings.claims.record(held, outcome, head.status >= 400),
+      (refusal) => refusal && rules.commitFailed(refusal),
     );
   }
 

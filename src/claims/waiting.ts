@@ -1,10 +1,12 @@
 import type { Awaitable } from '../common/awaitable.js';
 import { inBackground } from '../common/background.js';
 import { MAX_WAITERS } from '../common/limits.js';
+import { ON_WORKERS } from '../common/runtime.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
 import type { StoreFailure } from './store-calls.js';
 
-const POLL_INTERVAL = 30;
+/** Each poll counts towards a Worker's limit of queries. */
+const POLL_INTERVAL = ON_WORKERS ? 250 : 30;
 
 type Found = ReadResult | StoreFailure;
 
@@ -22,7 +24,9 @@ export class WaitingRoom {
 
   /** Resolves when the claim's id is no longer running; to undefined after `timeout` or if the line is full. */
   wait(claim: Claim, timeout: number): Promise<Found | undefined> {
-    const line = this.lines.get(claim.id) ?? this.open(claim);
+    // A Worker's timer stops with the request that started it, so there each duplicate polls for itself.
+    const name = ON_WORKERS ? claim.owner : claim.id;
+    const line = this.lines.get(name) ?? this.open(name, claim);
     if (line.waiters.size >= MAX_WAITERS) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const leave = (found: Found | undefined): void => {
@@ -30,7 +34,7 @@ export class WaitingRoom {
         line.waiters.delete(leave);
         if (line.waiters.size === 0) {
           clearTimeout(line.timer);
-          this.lines.delete(claim.id);
+          this.lines.delete(name);
         }
         resolve(found);
       };
@@ -44,15 +48,15 @@ export class WaitingRoom {
     for (const leave of this.lines.get(id)?.waiters ?? []) leave(found);
   }
 
-  private open(claim: Claim): Line {
+  private open(name: string, claim: Claim): Line {
     const poll = async (): Promise<void> => {
       const found = await this.read(claim);
       if (line.waiters.size === 0) return;
       if (found.state === 'running') line.timer = setTimeout(poll, POLL_INTERVAL);
-      else this.wake(claim.id, found);
+      else this.wake(name, found);
     };
     const line: Line = { waiters: new Set(), timer: inBackground(() => setTimeout(poll, POLL_INTERVAL)) };
-    this.lines.set(claim.id, line);
+    this.lines.set(name, line);
     return line;
   }
 }

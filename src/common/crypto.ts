@@ -65,28 +65,40 @@ class Signer {
 
 /** The keys derived from the gate's secrets. The first signs and seals; all verify and open. */
 export class Keyring {
-  private readonly signing: Signer[];
-  private readonly sealing: KeyObject[];
+  #derived: { readonly signing: Signer[]; readonly sealing: KeyObject[] } | undefined;
+  readonly #secrets: readonly string[] | undefined;
 
-  constructor(secrets: readonly string[]) {
-    this.signing = secrets.map((secret) => new Signer(secret));
-    this.sealing = secrets.map((secret) => createSecretKey(derive(secret, 'seal')));
+  /** Without `secrets`, a random one is used. */
+  constructor(secrets: readonly string[] | undefined) {
+    this.#secrets = secrets;
+  }
+
+  // At first use, because a Worker has no random numbers while its modules load.
+  private get keys(): { readonly signing: Signer[]; readonly sealing: KeyObject[] } {
+    if (this.#derived) return this.#derived;
+    const secrets = this.#secrets ?? [randomText(44)];
+    this.#derived = {
+      signing: secrets.map((secret) => new Signer(secret)),
+      sealing: secrets.map((secret) => createSecretKey(derive(secret, 'seal'))),
+    };
+    return this.#derived;
   }
 
   sign(message: string): string {
-    return (this.signing[0] as Signer).sign(message);
+    return (this.keys.signing[0] as Signer).sign(message);
   }
 
   // Compared as text, not as decoded bytes, so that a signature has one spelling.
   verify(message: string, signature: string): boolean {
-    for (const signer of this.signing) if (equalInConstantTime(signer.sign(message), signature)) return true;
+    for (const signer of this.keys.signing)
+      if (equalInConstantTime(signer.sign(message), signature)) return true;
     return false;
   }
 
   /** Encrypts `text` so that it opens only for the same `purpose`. */
   seal(text: string, purpose: string): string {
     const iv = randomBytes(IV_BYTES);
-    const cipher = createCipheriv('aes-256-gcm', this.sealing[0] as KeyObject, iv);
+    const cipher = createCipheriv('aes-256-gcm', this.keys.sealing[0] as KeyObject, iv);
     cipher.setAAD(Buffer.from(purpose));
     const encrypted = Buffer.concat([cipher.update(text), cipher.final()]);
     return Buffer.concat([iv, cipher.getAuthTag(), encrypted]).toString('base64url');
@@ -94,7 +106,7 @@ export class Keyring {
 
   open(sealed: string, purpose: string): string | undefined {
     const bytes = Buffer.from(sealed, 'base64url');
-    for (const key of this.sealing) {
+    for (const key of this.keys.sealing) {
       try {
         const iv = bytes.subarray(0, IV_BYTES);
         const decipher = createDecipheriv('aes-256-gcm', key, iv, { authTagLength: TAG_BYTES });

@@ -7,7 +7,7 @@ import { codeFor } from '../claims/refusal-code.js';
 import type { StoreFailure } from '../claims/store-calls.js';
 import { decodeAnswer } from '../claims/stored-answer.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
-import { COMMIT_FAILED, Refusal } from '../common/errors.js';
+import { Refusal } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { type Answer, withCookies } from '../http/answer.js';
 import { inAcceptedCoding } from '../http/content-coding.js';
@@ -93,9 +93,9 @@ function recordResponse(request: GuardedRequest, held: HeldClaim, fingerprint: F
     releaseOn: policy.releaseOn,
     onDisconnect: policy.onDisconnect,
     markAt: (location) => markAt(location, exchange, fingerprint, proofOf(request.token)),
-    commitFailed() {
-      publish('refused', exchange, { code: 'store_unavailable', reportOnly: false });
-      return renderRefusal(request, new Refusal('store_unavailable', COMMIT_FAILED));
+    commitFailed(refusal) {
+      publish('refused', exchange, { code: refusal.code, reportOnly: false });
+      return renderRefusal(request, refusal);
     },
   });
   exchange.capture(recorder);

@@ -1,6 +1,6 @@
-import { randomBytes } from 'node:crypto';
 import { Claims } from '../claims/claims.js';
 import { Encryption } from '../claims/encryption.js';
+import { isPromise } from '../common/awaitable.js';
 import { Keyring, randomText } from '../common/crypto.js';
 import { misuse } from '../common/errors.js';
 import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE, DEFAULT_MAX_SPOOL } from '../common/limits.js';
@@ -21,7 +21,7 @@ import { isOrigin } from '../http/origin.js';
 import { type Messages, Translations } from '../messages/translations.js';
 import { SpoolSpace } from '../payload/spool.js';
 import type { Claim, Store } from '../stores/contract.js';
-import { memoryStore } from '../stores/memory/store.js';
+import { MemoryStore, memoryStore } from '../stores/memory/store.js';
 import type { CookieOptions } from '../tokens/cookie.js';
 
 /** The options of `createGate`. Durations are in milliseconds. */
@@ -118,12 +118,16 @@ export class Core {
       throw misuse('browsers drop a cookie with sameSite: "none" unless it also has secure: true.');
     }
     this.store = options.store ?? memoryStore();
-    if (options.secret === undefined && this.store.instance === undefined) {
+    if (
+      options.secret === undefined &&
+      !(this.store instanceof MemoryStore) &&
+      this.store.instance === undefined
+    ) {
       throw misuse(
         `createGate needs "secret" with a shared store, the same in every process: ${RULES.secret[1]}`,
       );
     }
-    this.keys = new Keyring([options.secret ?? randomBytes(32).toString('base64')].flat());
+    this.keys = new Keyring(options.secret === undefined ? undefined : [options.secret].flat());
     this.ttl = options.ttl ?? DAY;
     this.lease = options.lease ?? 30_000;
     this.claims = new Claims(this.store, this.lease, new Encryption(this.keys, options.encrypt ?? false));
@@ -141,6 +145,11 @@ export class Core {
     return this.store.now ? this.store.now() : Date.now();
   }
 
+  beforeIssue(): void {
+    const looking = this.store.onIssue?.();
+    if (isPromise(looking)) this.claims.workload.track(looking);
+  }
+
   /** One attempt to claim `id`, with an owner of its own. */
   newClaim({ id, expiresAt, kind = 'key', fingerprint = '', issuedAt, takeOver = false }: NewClaim): Claim {
     return { id, kind, owner: randomText(16), fingerprint, issuedAt, expiresAt, lease: this.lease, takeOver };
@@ -148,7 +157,9 @@ export class Core {
 
   requireTransactions(caller: string): void {
     if (!this.store.begin)
-      throw misuse(`${caller} with transaction: true needs postgresStore as the gate's store.`);
+      throw misuse(
+        `${caller} with transaction: true needs postgresStore, mysqlStore or an ORM's store as the gate's store.`,
+      );
   }
 }
 

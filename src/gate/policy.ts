@@ -15,7 +15,7 @@ export interface GuardOptions<Request> {
   wait?: number;
   /** Statuses that mean that nothing happened, so the request may run again. Default 400, 401, 403, 422, 429. */
   releaseOn?: readonly number[];
-  /** PostgreSQL only: the claim, the writes through `tx` and the response commit together. */
+  /** On PostgreSQL and MySQL: the claim, the writes through `tx` and the response commit together. */
   transaction?: boolean;
   /** Runs again when the first request's process died. Only for handlers that are safe to repeat. */
   rerunAfterCrash?: boolean;

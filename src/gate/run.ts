@@ -4,7 +4,7 @@ import { decodeResult, encodeError, encodeValue } from '../claims/stored-value.j
 import type { Awaitable } from '../common/awaitable.js';
 import { canonical } from '../common/canonical.js';
 import { digest } from '../common/crypto.js';
-import { COMMIT_FAILED, misuse, OncegateError, type RefusalCode } from '../common/errors.js';
+import { misuse, OncegateError, type RefusalCode } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { BOOLEAN, type Rule, TTL, validate, WAIT } from '../common/options.js';
 import type { TransactionClient } from '../stores/contract.js';
@@ -18,7 +18,7 @@ export interface RunOptions {
   ttl?: number;
   /** How long a duplicate waits for the first run. Default 10 seconds. */
   wait?: number;
-  /** PostgreSQL only: the claim, the writes through `tx` and the value commit together. */
+  /** On PostgreSQL and MySQL: the claim, the writes through `tx` and the value commit together. */
   transaction?: boolean;
   /** Runs again when the first run's process died. Only for work that is safe to repeat. */
   rerunAfterCrash?: boolean;
@@ -101,9 +101,9 @@ async function perform<T>(
     else await core.claims.record(held, encodeError(error));
     throw error;
   }
-  if (released) await core.claims.release(held);
-  else if (!(await core.claims.record(held, encodeValue(value, core.maxResponseSize)))) {
-    throw refuse('store_unavailable', COMMIT_FAILED);
-  }
+  const refusal = await (released
+    ? core.claims.release(held)
+    : core.claims.record(held, encodeValue(value, core.maxResponseSize)));
+  if (refusal) throw refuse(refusal.code, refusal.detail);
   return value;
 }

@@ -123,17 +123,19 @@ export class Spool implements KeptBody {
 
   closeWhenIdle(milliseconds: number): void {
     clearTimeout(this.idleTimer);
-    if (this.file) this.idleTimer = setTimeout(() => this.close(), milliseconds).unref();
+    if (!this.file) return;
+    this.idleTimer = setTimeout(() => this.close(), milliseconds);
+    this.idleTimer.unref?.();
   }
 
   private async *readAgain(rest: AsyncIterator<Uint8Array>): AsyncGenerator<Uint8Array> {
     try {
       for (const chunk of this.start) {
-        this.idleTimer?.refresh();
+        this.idleTimer?.refresh?.();
         yield chunk;
       }
       for (let position = 0; this.file && position < this.file.size; ) {
-        this.idleTimer?.refresh();
+        this.idleTimer?.refresh?.();
         const chunk = await this.file.read(position);
         position += chunk.length;
         yield chunk;

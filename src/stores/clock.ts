@@ -1,4 +1,5 @@
 import { inBackground, within } from '../common/background.js';
+import { STORE_TIMEOUT } from '../common/limits.js';
 
 /**
  * An empty store refuses all tokens from before it noticed that it was empty. It notices through a call
@@ -8,18 +9,18 @@ import { inBackground, within } from '../common/background.js';
 export const MAX_BACKDATING = 1000;
 const RESYNC_INTERVAL = 60_000;
 const QUICK_READING = 100;
+/** On Workers a call can end with its request and never answer. */
+const LOST_AFTER = 30_000;
 
 /**
  * A remote store's clock, by which tokens are dated so that application servers need not agree on
  * the time. Each reading also makes sure that the store has noted since when it remembers.
  */
 export class StoreClock {
-  /** The reading that is under way, if any. Never rejects, and never takes long. */
-  reading: Promise<void> | undefined;
+  private reading: Promise<void> | undefined = undefined;
   private offset = 0;
   private startedAt = Number.NEGATIVE_INFINITY;
   private syncedAt = Number.NEGATIVE_INFINITY;
-  private busy = false;
 
   /** `probe` takes the estimated time and gives the real one. */
   constructor(
@@ -31,18 +32,22 @@ export class StoreClock {
     return Date.now() + this.offset;
   }
 
-  /** Reads the clock in the background, unless it has just been read. */
-  sync(): void {
-    if (this.busy || performance.now() - this.startedAt < this.interval) return;
-    this.busy = true;
+  /** Reads the clock in the background, unless it has just been read. What it gives never rejects. */
+  sync(): Promise<void> | undefined {
+    if (performance.now() - this.startedAt < (this.reading ? LOST_AFTER : this.interval)) return undefined;
     this.startedAt = performance.now();
-    inBackground(() => {
-      const read = this.read().then(() => {
-        this.busy = false;
+    return inBackground(() => {
+      this.reading = this.read().then(() => {
         this.reading = undefined;
       });
-      this.reading = within(MAX_BACKDATING, read);
+      return within(STORE_TIMEOUT, this.reading);
     });
+  }
+
+  /** Waits for a reading that is under way, but not past the time that it could still make a difference. */
+  settled(): Promise<void> | undefined {
+    const left = this.startedAt + MAX_BACKDATING - performance.now();
+    return this.reading && left > 0 ? within(left, this.reading) : undefined;
   }
 
   syncIfStale(): void {

@@ -41,12 +41,17 @@ export interface TransactionClient {}
 /** A claim that exists only inside an open database transaction. */
 export interface Transaction {
   readonly client: TransactionClient;
-  /** Records the outcome and commits. Rejects unless the commit is certain. */
-  commit(outcome: string): Promise<void>;
+  /**
+   * Records the outcome and commits. Rejects unless the commit is certain, and with the `code` 'outcome_unknown'
+   * if some writes may be committed without it. `reportsFailure` says that the outcome tells the client of
+   * a failure, so that it is still true if a failed statement has undone the writes.
+   */
+  commit(outcome: string, reportsFailure?: boolean): Promise<void>;
   /** Never rejects. */
   rollback(): Promise<void>;
 }
 
+/** What a store's `begin` gives. */
 export type BeginResult = Denial | { readonly state: 'claimed'; readonly transaction: Transaction };
 
 /**
@@ -64,14 +69,15 @@ export interface Store {
   release(claim: Claim): Awaitable<boolean>;
   /** The store's clock, or an estimate of it. Defaults to `Date.now`. */
   now?(): number;
-  /** Called when a token is issued, so that a store can notice that it was emptied. Must not throw. */
-  onIssue?(): void;
+  /** Called when a token is issued, so that a store can notice that it was emptied. Must not throw. `gate.idle` waits for a promise that it gives. */
+  onIssue?(): unknown;
   /** Set by a store that lives in one process. Tokens issued for another instance count as expired. */
   readonly instance?: string;
   /** Like `claim`, inside a new transaction. Must not wait for another transaction on the same id. */
   begin?(claim: Claim): Promise<BeginResult>;
 }
 
+export const OUTCOME_UNKNOWN = 'outcome_unknown';
 export const CLAIMED = { state: 'claimed' } as const;
 export const FREE = { state: 'free' } as const;
 export const EXPIRED = { state: 'expired' } as const;

@@ -1,2 +1,3 @@
-export { type StoreSuiteOptions, storeSuite } from './store-suite.js';
+export type { StoreSuiteOptions } from './store-fixtures.js';
+export { storeSuite } from './store-suite.js';
 export { type TestToken, type TestTokenOptions, testToken } from './token.js';

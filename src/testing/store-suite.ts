@@ -1,187 +1,7 @@
-import assert from 'node:assert/strict';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Awaitable } from '../common/awaitable.js';
-import { randomText } from '../common/crypto.js';
-import type { Claim, Store } from '../stores/contract.js';
-
-/** Tells `storeSuite` how to reach the store under test. */
-export interface StoreSuiteOptions {
-  /** Gives the store to test. The checks use ids of their own, so it need not be empty. */
-  create(): Awaitable<Store>;
-  /** Deletes all of the store's data behind its back. Needed unless the store has an `instance`. */
-  wipe?(): Awaitable<unknown>;
-}
-
-const MINUTE = 60_000;
-const BRIEF = 150;
-
-const nowOf = (store: Store): number => store.now?.() ?? Date.now();
-const rival = (claim: Claim, changes?: Partial<Claim>): Claim => ({
-  ...claim,
-  owner: randomText(16),
-  ...changes,
-});
-
-function fresh(store: Store, changes?: Partial<Claim>): Claim {
-  store.onIssue?.();
-  const now = nowOf(store);
-  const id = `t${randomText(22)}`;
-  const terms = { issuedAt: now, expiresAt: now + MINUTE, lease: MINUTE, takeOver: false };
-  return { id, kind: 'token', owner: randomText(16), fingerprint: 'first', ...terms, ...changes };
-}
-
-async function won(store: Store, changes?: Partial<Claim>): Promise<Claim> {
-  const claim = fresh(store, changes);
-  assert.equal((await store.claim(claim)).state, 'claimed');
-  return claim;
-}
-
-async function eventually(what: string, test: () => Awaitable<boolean>): Promise<void> {
-  const deadline = performance.now() + 5000;
-  while (!(await test())) {
-    assert.ok(performance.now() < deadline, `Timed out waiting until ${what}.`);
-    await sleep(10);
-  }
-}
-
-const reaches = (store: Store, claim: Claim, state: string): Promise<void> =>
-  eventually(`the record is ${state}`, async () => (await store.read(rival(claim))).state === state);
-
-const asKey = { kind: 'key', issuedAt: undefined } as const;
-
-const CHECKS: Record<string, (store: Store, options: StoreSuiteOptions) => Promise<void>> = {
-  async 'one of many simultaneous claims wins'(store) {
-    for (const claim of [fresh(store), fresh(store, asKey)]) {
-      const results = await Promise.all(Array.from({ length: 30 }, () => store.claim(rival(claim))));
-      assert.deepEqual(results.map(({ state }) => state).sort(), ['claimed', ...Array(29).fill('running')]);
-    }
-  },
-
-  async 'a claim that is sent again by its owner still wins'(store) {
-    assert.equal((await store.claim(await won(store))).state, 'claimed');
-  },
-
-  async 'reading claims nothing'(store) {
-    const claim = fresh(store);
-    assert.equal((await store.read(claim)).state, 'free');
-    assert.equal((await store.claim(rival(claim))).state, 'claimed');
-  },
-
-  async 'ids that differ in case are different ids'(store) {
-    const stem = randomText(20);
-    await won(store, { id: `ta${stem}` });
-    await won(store, { id: `tA${stem}` });
-  },
-
-  async "a duplicate meets the first claim's fingerprint and outcome"(store) {
-    const outcomes = ['', ' ', 'a b\r\n\n\'"\\ %s $1 订单 \u{1F600}\uFEFF ', 'x'.repeat(1_500_000)];
-    for (const [index, outcome] of outcomes.entries()) {
-      const fingerprint = index === 0 ? '' : 'first';
-      const claim = await won(store, { fingerprint });
-      const other = rival(claim, { fingerprint: 'other', takeOver: true });
-      assert.deepEqual(
-        { progress: undefined, ...(await store.claim(other)) },
-        { state: 'running', fingerprint, progress: undefined },
-      );
-      assert.equal(await store.record(claim, outcome), true);
-      assert.deepEqual(await store.claim(other), { state: 'done', fingerprint, outcome });
-      assert.deepEqual(await store.read(other), { state: 'done', fingerprint, outcome });
-    }
-  },
-
-  async 'a released id can be claimed again, and its former owner changes nothing'(store) {
-    const claim = await won(store);
-    assert.equal(await store.release(claim), true);
-    assert.equal(await store.record(claim, 'late'), false);
-    assert.equal((await store.claim(rival(claim))).state, 'claimed');
-    assert.equal(await store.renew(claim), false);
-    assert.equal(await store.record(claim, 'late'), false);
-    assert.equal(await store.release(claim), false);
-    assert.equal((await store.read(rival(claim))).state, 'running');
-  },
-
-  async 'a finished record is final, even for its owner'(store) {
-    const claim = await won(store);
-    await store.record(claim, 'first');
-    assert.equal(await store.record(claim, 'second'), false);
-    assert.equal(await store.renew(claim), false);
-    assert.equal(await store.release(claim), false);
-    assert.deepEqual(await store.claim(claim), { state: 'done', fingerprint: 'first', outcome: 'first' });
-  },
-
-  async 'a lease that runs out leaves the outcome unknown, until its owner records it'(store) {
-    const claim = await won(store, { lease: BRIEF });
-    await reaches(store, claim, 'unknown');
-    assert.deepEqual(await store.claim(rival(claim)), { state: 'unknown', fingerprint: 'first' });
-    assert.equal(await store.record(claim, 'late'), true);
-    assert.equal((await store.claim(rival(claim, { takeOver: true }))).state, 'done');
-  },
-
-  async 'renewing restores the lease and keeps the latest progress'(store) {
-    const claim = await won(store, { lease: BRIEF });
-    await reaches(store, claim, 'unknown');
-    assert.equal(await store.renew({ ...claim, lease: MINUTE }, '一 half way'), true);
-    assert.equal(await store.renew({ ...claim, lease: MINUTE }), true);
-    assert.deepEqual(await store.read(rival(claim)), {
-      state: 'running',
-      fingerprint: 'first',
-      progress: '一 half way',
-    });
-  },
-
-  async 'one claim with the same fingerprint takes over a lapsed lease'(store) {
-    const claim = await won(store, { lease: BRIEF });
-    await reaches(store, claim, 'unknown');
-    const takeOver = { takeOver: true, lease: MINUTE };
-    assert.equal((await store.claim(rival(claim, { ...takeOver, fingerprint: 'other' }))).state, 'unknown');
-    const results = await Promise.all(Array.from({ length: 10 }, () => store.claim(rival(claim, takeOver))));
-    assert.equal(results.filter(({ state }) => state === 'claimed').length, 1);
-    assert.equal(await store.record(claim, 'late'), false);
-  },
-
-  async 'a token is never free again: it goes from done to expired'(store) {
-    const claim = await won(store, { expiresAt: nowOf(store) + 4 * BRIEF, lease: BRIEF });
-    await store.record(claim, 'outcome');
-    await eventually('the token has expired', async () => {
-      const { state } = await store.claim(rival(claim));
-      assert.match(state, /^(done|expired)$/);
-      return state === 'expired';
-    });
-  },
-
-  async 'a key is free again after its time'(store) {
-    const claim = await won(store, { ...asKey, expiresAt: nowOf(store) + 4 * BRIEF, lease: BRIEF });
-    await store.record(claim, 'outcome');
-    const later = rival(claim, { expiresAt: nowOf(store) + MINUTE, fingerprint: 'later', lease: MINUTE });
-    await eventually('the key is free', async () => (await store.claim(later)).state === 'claimed');
-    assert.ok(nowOf(store) >= claim.expiresAt - BRIEF);
-    assert.deepEqual(
-      { progress: undefined, ...(await store.read(rival(later))) },
-      { state: 'running', fingerprint: 'later', progress: undefined },
-    );
-  },
-
-  async 'a record outlives its time while its lease lasts'(store) {
-    const claim = await won(store, { ...asKey, expiresAt: nowOf(store) + 4 * BRIEF });
-    await eventually('its time is over', () => nowOf(store) > claim.expiresAt + BRIEF);
-    const later = rival(claim, { expiresAt: nowOf(store) + MINUTE });
-    assert.equal((await store.claim(later)).state, 'running');
-    await store.record(claim, 'outcome');
-    assert.equal((await store.claim(later)).state, 'done');
-  },
-
-  async 'a store that lost its data does not take a spent token for a new one'(store, { create, wipe }) {
-    if (store.instance !== undefined) return assert.notEqual((await create()).instance, store.instance);
-    assert.ok(wipe, 'A store without an "instance" needs the "wipe" option.');
-    const claim = await won(store);
-    await store.record(claim, 'outcome');
-    await eventually('the clock has moved', () => nowOf(store) > (claim.issuedAt ?? 0) + 5);
-    await wipe();
-    assert.equal((await store.claim(rival(claim))).state, 'expired');
-    assert.equal((await store.read(rival(claim))).state, 'expired');
-    await eventually('new tokens work', async () => (await store.claim(fresh(store))).state === 'claimed');
-  },
-};
+import type { Store } from '../stores/contract.js';
+import { CHECKS } from './store-checks.js';
+import { eventually, fresh, type StoreSuiteOptions } from './store-fixtures.js';
+import { TRANSACTION_CHECKS } from './transaction-checks.js';
 
 /**
  * Registers the checks that every store must pass. `test` is that of `node:test`, Vitest or the like.
@@ -193,14 +13,19 @@ export function storeSuite(
   test: (name: string, run: () => Promise<void>) => unknown,
   options: StoreSuiteOptions,
 ): void {
-  for (const [name, check] of Object.entries(CHECKS)) {
-    test(name, async () => {
-      const store = await options.create();
-      await eventually(
-        'the store takes new tokens',
-        async () => (await store.read(fresh(store))).state === 'free',
-      );
-      await check(store, options);
+  async function create(): Promise<Store> {
+    const store = await options.create();
+    await eventually(
+      'the store takes new tokens',
+      async () => (await store.read(fresh(store))).state === 'free',
+    );
+    return store;
+  }
+  for (const [name, check] of Object.entries(CHECKS)) test(name, async () => check(await create(), options));
+  for (const [name, check] of Object.entries(TRANSACTION_CHECKS)) {
+    test(`if it has begin: ${name}`, async () => {
+      const store = await create();
+      if (store.begin) await check(store as Store & Required<Pick<Store, 'begin'>>, options);
     });
   }
 }

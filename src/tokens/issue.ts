@@ -62,7 +62,7 @@ export class TokenIssuer {
     const { store, keys, field } = this.settings;
     const identity = this.browser.identity();
     // An empty store refuses tokens from before it noticed that it was empty. So it looks before this one is dated.
-    store.onIssue?.();
+    this.settings.beforeIssue();
     const issuedAt = this.settings.now();
     const { cookie, setCookies } = this.browser.cookies.lasting(issuedAt + ttl, issuedAt);
     for (const value of setCookies) setCookie(value);

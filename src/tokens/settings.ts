@@ -7,7 +7,9 @@ export interface TokenSettings {
   readonly keys: Keyring;
   /** The name of the token's form field. */
   readonly field: string;
-  readonly store: Pick<Store, 'instance' | 'onIssue'>;
+  readonly store: Pick<Store, 'instance'>;
+  /** Lets the store notice that it has been emptied. */
+  beforeIssue(): void;
   /** The time on the store's clock. */
   now(): number;
 }

@@ -15,6 +15,7 @@ import { start, startQuietServer } from '../support/processes.js';
 import { projectFolder } from '../support/project.js';
 import { times, until } from '../support/timing.js';
 import { assertCompiles } from '../support/typescript.js';
+import { startWorkers } from '../support/workers.js';
 
 const folder = projectFolder();
 writeExamples(folder);
@@ -238,6 +239,17 @@ const CHECKS = {
     },
     needsExtras,
   ],
+  'worker/': [
+    async (t) => {
+      const cwd = projectFolder();
+      writeExamples(cwd, 'worker/');
+      const workers = await startWorkers(join(cwd, 'index.js'), 1, '2025-10-01');
+      t.after(workers.stop);
+      await workers.db.exec('CREATE TABLE orders (id INTEGER PRIMARY KEY)');
+      await assertOrdersOnce({ url: workers.urls[0] });
+    },
+    needsExtras,
+  ],
   'sveltekit/': [
     async (t) => {
       const cwd = projectFolder(EXTRAS);
@@ -263,13 +275,13 @@ for (const [file, [check, needs = {}]] of Object.entries(CHECKS))
 
 test('the TypeScript examples compile', () =>
   assertCompiles(
-    EXAMPLES.map(({ file }) => file ?? '').filter((file) => file.endsWith('.ts') && file !== 'nest.ts'),
+    EXAMPLES.map(({ file }) => file ?? '').filter((file) => /^[^/]+\.ts$/.test(file) && file !== 'nest.ts'),
     { cwd: folder },
   ));
 
 test('every code block is checked', () => {
-  // next/ is built with the Next.js adapter's tests. The rest are read by other examples.
-  const covered = [...Object.keys(CHECKS), 'next/', 'common.ts', 'messages'];
+  // next/ is built with the Next.js adapter's tests, and orm/ has a test file of its own. The rest are read by other examples.
+  const covered = [...Object.keys(CHECKS), 'next/', 'orm/', 'common.ts', 'messages'];
   const unchecked = EXAMPLES.filter(
     ({ language, file }) =>
       !['sh', 'mermaid'].includes(language) && !covered.some((name) => file?.startsWith(name)),

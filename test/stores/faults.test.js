@@ -4,8 +4,10 @@ import Database from 'libsql';
 import { createGate } from 'oncegate';
 import { sqliteStore } from 'oncegate/sqlite';
 import {
+  needsMariaDb,
   needsPostgres,
   needsRedis,
+  startMariaDb,
   startPostgres,
   startRedis,
   startRedisCluster,
@@ -55,6 +57,7 @@ for (const [driver, startStore, needs, faults] of [
   ['ioredis', durableRedis, needsRedis, ['stop', 'freeze']],
   ['node-redis', durableRedis, needsRedis, ['stop', 'freeze']],
   ['pg', startPostgres, needsPostgres, ['stop', 'freeze']],
+  ['mysql2', () => startMariaDb({ durable: true }), needsMariaDb, ['stop', 'freeze']],
   ['libsql', lockedFile, {}, ['freeze']],
 ]) {
   describe(`faults with ${driver}`, needs, () => {

@@ -156,7 +156,8 @@ describe('PostgreSQL', needsPostgres, () => {
   test('a burst of duplicates, here and from another gate, does not use up the pool', async (t) => {
     const hold = latch();
     const shop = await shopWith(t, async (req, res) => res.send(req.body.id === '1' ? await hold : 'other'), {
-      max: 2,
+      // One for each of the two orders, and one that transactions leave free.
+      max: 3,
     });
     const form = await shop.form(1);
     const burst = times(60, () => shop.visitor.post('/', form));

@@ -1,43 +1,11 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
-import { fleet, SHARED, seeded, TRANSACTIONAL } from '../support/fleet.js';
+import { fleet, orderThroughCrashes, SHARED, TRANSACTIONAL } from '../support/fleet.js';
 import { assertRefused } from '../support/http.js';
 import { inParallel, times, until } from '../support/timing.js';
 
 const HOUR = 3_600_000;
 const FOUR = [{}, {}, {}, {}];
-
-/** Places orders with clients that retry, while workers are killed at seeded moments. Gives each final answer. */
-async function orderThroughCrashes(servers, seed) {
-  const random = seeded(seed);
-  const tokens = await servers.tokens(10_000);
-  const answers = new Map();
-  let crashing = true;
-  let orders = 0;
-  const crashes = (async () => {
-    for (let i = 0; i < 8; i++) {
-      const due = servers.runs().length + 5 + random() * 30;
-      await until(() => servers.runs().length > due);
-      await servers.crash(Math.floor(random() * 4));
-    }
-    crashing = false;
-  })();
-  await times(16, async () => {
-    while (crashing) {
-      const order = orders++;
-      const query = `order=${order}&work=${20 + Math.floor(random() * 60)}`;
-      const answer = await until(async () => {
-        const attempt = await servers
-          .post(Math.floor(random() * 4), tokens[order], query)
-          .catch(() => undefined);
-        return attempt && !attempt.headers['retry-after'] && attempt;
-      });
-      answers.set(`${order}`, answer);
-    }
-  });
-  await crashes;
-  return answers;
-}
 
 async function everyTokenRunsOnce(servers) {
   const tokens = await servers.tokens(2000);

@@ -1,9 +1,10 @@
 import { createRequire } from 'node:module';
 import { memoryStore } from 'oncegate';
+import { mysqlStore } from 'oncegate/mysql';
 import { postgresStore } from 'oncegate/postgres';
 import { redisStore } from 'oncegate/redis';
 import { sqliteStore } from 'oncegate/sqlite';
-import { extra } from './extras.js';
+import { extra, loadExtra } from './extras.js';
 
 function onSqlite(db) {
   db.exec('PRAGMA busy_timeout = 5000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL');
@@ -30,6 +31,10 @@ export const DRIVERS = {
     const cluster = (await import('redis')).createCluster({ rootNodes: [{ url }] });
     await cluster.connect();
     return onRedis(cluster);
+  },
+  async mysql2(uri, settings) {
+    const pool = (await loadExtra('mysql2/promise')).createPool({ uri, ...settings });
+    return { client: pool, store: mysqlStore(pool), close: () => pool.end().catch(() => {}) };
   },
   async pg(url, settings) {
     const pool = new (await import('pg')).default.Pool({ connectionString: url, ...settings });

@@ -2,9 +2,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import {
+  needsMariaDb,
   needsPgBouncer,
   needsPostgres,
   needsRedis,
+  startMariaDb,
   startPgBouncer,
   startPostgres,
   startRedis,
@@ -12,7 +14,7 @@ import {
 import { scratchFolder } from './files.js';
 import { Visitor } from './http.js';
 import { startServer } from './processes.js';
-import { times } from './timing.js';
+import { times, until } from './timing.js';
 
 export const sqliteFile = async () => ({ url: join(scratchFolder(), 'gate.db'), stop() {} });
 
@@ -21,6 +23,7 @@ export const SHARED = [
   ['SQLite', 'libsql', sqliteFile, {}],
   ['Redis', 'ioredis', startRedis, needsRedis],
   ['PostgreSQL', 'pg', startPostgres, needsPostgres],
+  ['MariaDB', 'mysql2', startMariaDb, needsMariaDb],
 ];
 
 export const TRANSACTIONAL = [
@@ -65,4 +68,36 @@ export function seeded(seed) {
     state = (state * 48_271) % 2_147_483_647;
     return state / 2_147_483_647;
   };
+}
+
+/** Places orders with clients that retry, while workers are killed at seeded moments. Gives each final answer. */
+export async function orderThroughCrashes(servers, seed, kills = 8) {
+  const random = seeded(seed);
+  const tokens = await servers.tokens(20_000);
+  const answers = new Map();
+  let crashing = true;
+  let orders = 0;
+  const crashes = (async () => {
+    for (let i = 0; i < kills; i++) {
+      const due = servers.runs().length + 5 + random() * 30;
+      await until(() => servers.runs().length > due);
+      await servers.crash(Math.floor(random() * servers.workers.length));
+    }
+    crashing = false;
+  })();
+  await times(16, async () => {
+    while (crashing) {
+      const order = orders++;
+      const query = `order=${order}&work=${20 + Math.floor(random() * 60)}`;
+      const answer = await until(async () => {
+        const attempt = await servers
+          .post(Math.floor(random() * servers.workers.length), tokens[order], query)
+          .catch(() => undefined);
+        return attempt && !attempt.headers['retry-after'] && attempt;
+      });
+      answers.set(`${order}`, answer);
+    }
+  });
+  await crashes;
+  return answers;
 }

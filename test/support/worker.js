@@ -8,11 +8,15 @@ import { DRIVERS } from './drivers.js';
 import { SECRET } from './http.js';
 import { until } from './timing.js';
 
-const { driver, url, ledger, port = 0, skew = 0, lease, options } = JSON.parse(process.argv[2]);
+const { driver, client, url, ledger, port = 0, skew = 0, lease, options } = JSON.parse(process.argv[2]);
 const realNow = Date.now;
 Date.now = () => realNow() + skew;
 
-const { store } = await DRIVERS[driver](url);
+const insertByPg = (tx, order) => tx.query('INSERT INTO orders VALUES ($1, $2)', [order, process.pid]);
+const opened = await (client
+  ? (await import('./sql-clients.js')).openClient(client, url)
+  : DRIVERS[driver](url));
+const { store, insert = insertByPg, save = insert } = opened;
 
 async function handle(req, res, gate) {
   const query = new URL(req.url, 'http://worker').searchParams;
@@ -22,7 +26,7 @@ async function handle(req, res, gate) {
     return res.end(JSON.stringify(Array.from({ length: query.get('count') ?? 1 }, () => gate.token())));
   const order = query.get('order');
   appendFileSync(ledger, `${order}\n`);
-  if (options?.transaction) await gate.tx.query('INSERT INTO orders VALUES ($1, $2)', [order, process.pid]);
+  if (options?.transaction) await save(gate.tx, order);
   if (query.has('work')) await sleep(Number(query.get('work')));
   if (query.has('held')) await until(() => existsSync(`${ledger}.${order}`), 60_000);
   res.end(`receipt ${order} from ${process.pid}`);

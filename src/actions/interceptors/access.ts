@@ -12,7 +12,7 @@ import { builtIn, PASS } from './built-in.js';
 export interface TokenParams {
   /** How long a duplicate waits for the first request. */
   wait: number;
-  /** PostgreSQL only: the claim, the writes through `c.gate.tx` and the response commit together. */
+  /** On PostgreSQL and MySQL: the claim, the writes through `c.gate.tx` and the response commit together. */
   transaction: boolean;
 }
 

@@ -65,9 +65,9 @@ async function perform<Result>(
     await setCookies(own);
     const { recorder } = exchange;
     const cookieHeaders: HeaderList = newCookies().map((cookie) => ['set-cookie', cookie]);
-    if (await recorder?.finish({ status, headers: cookieHeaders }, encode(recorder.limit))) {
-      throw new OncegateError('store_unavailable', COMMIT_FAILED);
-    }
+    const instead = await recorder?.finish({ status, headers: cookieHeaders }, encode(recorder.limit));
+    if (instead?.status === 503) throw new OncegateError('store_unavailable', COMMIT_FAILED);
+    if (instead) throw new OncegateError('outcome_unknown');
   };
   let value: Result;
   try {

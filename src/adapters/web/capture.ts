@@ -119,11 +119,14 @@ export async function captureResponse(
   else disconnect.signal.addEventListener('abort', () => recording.abort());
   await (holdsBack ? recording.stopped : Promise.race([recording.stopped, nextTurn()]));
   const finished = recording.stopped.then(() => finish(recorder, head, recording, disconnect));
-  if (recording.state !== 'complete')
-    return { sent: new Response(relay(recording, finished, disconnect), response), isWhole: false };
-  const instead = await finished;
+  const instead = holdsBack || recording.state === 'complete' ? await finished : undefined;
+  if (instead) return { sent: toResponse(instead), isWhole: true };
+  const isWhole = recording.state === 'complete';
   return {
-    sent: instead ? toResponse(instead) : new Response(recording.body() as BodyInit, response),
-    isWhole: true,
+    sent: new Response(
+      isWhole ? (recording.body() as BodyInit) : relay(recording, finished, disconnect),
+      response,
+    ),
+    isWhole,
   };
 }

@@ -56,7 +56,7 @@ class Table {
 export class Index {
   private readonly tables = Array.from({ length: TABLES }, () => new Table());
   /** So that nobody can choose keys that collide. */
-  private readonly seed = randomInt(2 ** 31);
+  private seed: number | undefined = undefined;
 
   /** `holds` says whether a place has the record of an id, since two ids may share a hash. */
   constructor(private readonly holds: (place: number, id: string) => boolean) {}
@@ -88,6 +88,7 @@ export class Index {
   }
 
   private hash(id: string): number {
+    this.seed ??= randomInt(2 ** 31);
     let hash = this.seed;
     for (let i = 0; i < id.length; i++) {
       hash = Math.imul(hash ^ id.charCodeAt(i), 0x9e3779b1);

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomText } from '../../common/crypto.js';
 import {
   CLAIMED,
   type Claim,
@@ -30,8 +30,8 @@ interface Running {
   progress: string | undefined;
 }
 
-class MemoryStore implements Store {
-  readonly instance = randomBytes(6).toString('base64url');
+export class MemoryStore implements Store {
+  private name: string | undefined = undefined;
   private running = new Map<string, Running>();
   private readonly finished = new FinishedRecords();
   /** Every spent token that was issued since this time is still here. */
@@ -39,6 +39,16 @@ class MemoryStore implements Store {
   private latest = 0;
 
   constructor(private readonly maxBytes: number) {}
+
+  // At first use, because a Worker has no random numbers while its modules load.
+  get instance(): string {
+    this.name ??= randomText(8);
+    return this.name;
+  }
+
+  set instance(name: string) {
+    this.name = name;
+  }
 
   // Never goes back: a clock that did would revive tokens whose records were swept.
   now(): number {

@@ -59,7 +59,7 @@ export interface OwnConnection {
   close(): void;
 }
 
-export interface Driver extends Commands {
+export interface RedisDriver extends Commands {
   readonly isCluster: boolean;
   /** The application has not told it to connect yet. */
   readonly isIdle: boolean;
@@ -68,7 +68,7 @@ export interface Driver extends Commands {
 
 const ignore = (): void => {};
 
-function ioRedisDriver(client: FullIoRedis): Driver {
+function ioRedisDriver(client: FullIoRedis): RedisDriver {
   return {
     isCluster: client.isCluster,
     isIdle: client.status === 'wait',
@@ -97,7 +97,7 @@ function ioRedisDriver(client: FullIoRedis): Driver {
   };
 }
 
-function nodeRedisDriver(client: FullNodeRedis): Driver {
+function nodeRedisDriver(client: FullNodeRedis): RedisDriver {
   const api = client.options?.legacyMode ? client.v4 : client;
   const isCluster = 'masters' in client;
   const isSentinel = 'getSentinelNode' in client;
@@ -128,7 +128,7 @@ function nodeRedisDriver(client: FullNodeRedis): Driver {
 }
 
 /** Throws for a client that the store cannot work with. */
-export function driverFor(client: RedisClient): Driver {
+export function driverFor(client: RedisClient): RedisDriver {
   const has = (name: string): boolean => typeof Reflect.get(Object(client), name) === 'function';
   if (!has('eval') || !has('on') || !(has('evalSha') || (has('evalsha') && has('call')))) {
     throw misuse(

@@ -1,5 +1,5 @@
 import { inBackground, within } from '../../common/background.js';
-import type { Commands, Driver, OwnConnection } from './client.js';
+import type { Commands, OwnConnection, RedisDriver } from './client.js';
 
 /** Shorter than the gate waits for the store, so that the error says what is missing. */
 const WAIT_TIMEOUT = 1000;
@@ -25,7 +25,7 @@ export class Replicas {
   private readonly queues = new Map<string, Waiter[]>();
 
   constructor(
-    private readonly driver: Driver,
+    private readonly driver: RedisDriver,
     private readonly needed: number,
   ) {}
 

@@ -9,7 +9,7 @@ import {
   type ReadResult,
   type Store,
 } from '../contract.js';
-import { type Commands, type Driver, driverFor, type RedisClient, runScript } from './client.js';
+import { type Commands, driverFor, type RedisClient, type RedisDriver, runScript } from './client.js';
 import { Replicas } from './replicas.js';
 import { CLAIM, NEEDS_FACTS, PROBE, RECORD, RELEASE, RENEW, type Script } from './scripts.js';
 import { askFacts, checkEvictionPolicy, NO_FACTS, warnOfDeniedInfo } from './server-facts.js';
@@ -54,7 +54,7 @@ class RedisStore implements Store {
 
   constructor(
     client: RedisClient,
-    private readonly driver: Driver,
+    private readonly driver: RedisDriver,
     prefix: string,
     replicas: number,
   ) {
@@ -72,8 +72,8 @@ class RedisStore implements Store {
     return this.clock.now();
   }
 
-  onIssue(): void {
-    this.clock.sync();
+  onIssue(): Promise<void> | undefined {
+    return this.clock.sync();
   }
 
   async claim(claim: Claim): Promise<ClaimResult> {

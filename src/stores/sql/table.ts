@@ -1,63 +1,177 @@
-import { type Claim, EXPIRED, FREE, type ReadResult } from '../contract.js';
+import { misuse } from '../../common/errors.js';
+import { MAX_BACKDATING } from '../clock.js';
+import type { Claim, Denial } from '../contract.js';
+import type { Session, Values } from './driver.js';
 
-// Format 1 of the table is the same in SQLite and PostgreSQL. A row runs while its outcome is null.
+// Format 1 of the table is the same in every database. A row runs while its outcome is null, and counts as
+// absent once `keep_until` has passed.
 
 /** The row whose `lease_until` is the time from which the table remembers everything. It is emptied with the rest. */
-const SINCE = '!since';
-const FOREVER = Number.MAX_SAFE_INTEGER;
+export const SINCE = '!since';
+export const FOREVER = Number.MAX_SAFE_INTEGER;
 export const SWEEP_BATCH = 500;
-export const SWEEP_INTERVAL = 1000;
 /** Longer than the gate waits for a claim, so that none can read the clock, stall, and then miss a swept row. */
-const SWEEP_DELAY = 2000;
+export const SWEEP_DELAY = 2000;
+
+/** The options that all SQL stores share. */
+export interface TableOptions {
+  /** Default `oncegate`. May name a schema, as in `app.oncegate`. */
+  table?: string;
+  /** Set to false if your own migrations make the table. */
+  createTable?: boolean;
+}
 
 export function tableName(caller: string, table: string = 'oncegate'): string {
-  if (
-    typeof table !== 'string' ||
-    !/^(?!pg_\w*\.)([a-z_][a-z\d_]{0,62}\.)?[a-z_][a-z\d_]{0,49}$/.test(table)
-  ) {
-    throw new TypeError(
-      `oncegate: ${caller} needs "table" to be a name of lower-case letters, digits and "_".`,
-    );
-  }
+  if (typeof table !== 'string' || !/^(?!pg_\w*\.)([a-z_][a-z\d_]{0,62}\.)?[a-z_][a-z\d_]{0,49}$/.test(table))
+    throw misuse(`${caller} needs "table" to be a name of lower-case letters, digits and "_".`);
   return table;
 }
 
-export const quoted = (table: string): string => `"${table.replace('.', '"."')}"`;
-export const indexName = (table: string): string => `"${table.split('.').at(-1)}_keep_until"`;
+export const quoted = (table: string, mark = '"'): string =>
+  mark + table.replace('.', `${mark}.${mark}`) + mark;
+export const indexName = (table: string): string => `${table.split('.').at(-1)}_keep_until`;
 
-/** The statements of both databases. `now` is SQL for the time, and `$n` stands for a parameter. */
-export function statements(table: string, now: string, greatest: string) {
-  const t = quoted(table);
-  const owned = 'id = $1 AND owner = $2 AND outcome IS NULL';
-  const keep = `keep_until = ${greatest}(keep_until, ${now} + $3)`;
-  return {
-    /** Takes `claimParameters`. Changes a row if and only if it claims. */
-    claim: `INSERT INTO ${t} AS held (id, version, owner, fingerprint, lease_until, keep_until)
-      SELECT $1, 1, $2, $4, ${now} + CAST($3 AS bigint), ${greatest}(CAST($6 AS bigint), ${now} + CAST($3 AS bigint))
-      WHERE CAST($6 AS bigint) > ${now}
-        AND (CAST($5 AS bigint) IS NULL OR CAST($5 AS bigint) >= (SELECT lease_until FROM ${t} WHERE id = '${SINCE}'))
-      ON CONFLICT (id) DO UPDATE SET version = 1, owner = excluded.owner, fingerprint = excluded.fingerprint,
-        lease_until = excluded.lease_until, keep_until = excluded.keep_until, outcome = NULL, progress = NULL
-      WHERE held.keep_until <= ${now} OR (held.version = 1 AND held.outcome IS NULL AND (held.owner = excluded.owner
-        OR (CAST($7 AS integer) = 1 AND held.lease_until <= ${now} AND held.fingerprint = excluded.fingerprint)))`,
-    read: `SELECT ${now} AS now, (SELECT lease_until FROM ${t} WHERE id = '${SINCE}') AS since,
-        version, fingerprint, lease_until, outcome, progress
-      FROM (SELECT 1) AS one LEFT JOIN ${t} ON id = $1 AND keep_until > ${now}`,
-    renew: `UPDATE ${t} SET lease_until = ${now} + $3, ${keep}, progress = COALESCE($4, progress) WHERE ${owned}`,
-    record: `UPDATE ${t} SET outcome = $4, progress = NULL, ${keep} WHERE ${owned}`,
-    release: `DELETE FROM ${t} WHERE ${owned}`,
-    markSince: (
-      time: string,
-    ): string => `INSERT INTO ${t} (id, version, owner, fingerprint, lease_until, keep_until)
-      SELECT '${SINCE}', 1, '', '', ${time}, ${FOREVER} WHERE NOT EXISTS (SELECT 1 FROM ${t} WHERE id = '${SINCE}')
-      ON CONFLICT (id) DO NOTHING`,
-    sweep: (locking: string): string => `DELETE FROM ${t} WHERE id IN (SELECT id FROM ${t}
-      WHERE keep_until < ${now} - ${SWEEP_DELAY} ORDER BY keep_until LIMIT ${SWEEP_BATCH} ${locking})`,
-  };
+/** How one database writes what the shared statements need. */
+export interface Syntax {
+  /** The time in milliseconds. */
+  readonly now: string;
+  readonly greatest: string;
+  readonly least: string;
+  /** A parameter as a whole number. */
+  integer(parameter: string): string;
+  /** Null if any part is. */
+  concat(...parts: string[]): string;
+  /** Where outcomes are bytes: SQL that decodes a parameter from base64, and SQL that encodes a column. */
+  readonly base64?: { decode(parameter: string): string; encode(column: string): string };
 }
 
-export type Statements = ReturnType<typeof statements>;
-export type Parameter = string | number | Buffer | null;
+/** What the table says of one id. */
+export interface Reading {
+  readonly now: number;
+  /** Undefined if the table has been emptied. */
+  readonly since: number | undefined;
+  /** There is a row, even if its time is over. */
+  readonly hasRow: boolean;
+  readonly record: Exclude<Denial, { state: 'expired' }> | undefined;
+}
+
+/** The statements for one table. Each dialect is a subclass. */
+export abstract class Table {
+  /** Parts of statements that take `claimParameters`. */
+  protected readonly parts: Record<
+    'leaseEnd' | 'keepUntil' | 'isInTime' | 'isRemembered' | 'mayReplace',
+    string
+  >;
+  private readonly statements: Record<'read' | 'renew' | 'record' | 'release', string>;
+
+  /** `name` is quoted, and has its schema. */
+  constructor(
+    protected readonly session: Session,
+    protected readonly name: string,
+    protected readonly syntax: Syntax,
+  ) {
+    const { now, greatest, integer, concat, base64 } = syntax;
+    const [decode, encode] = [base64?.decode ?? String, base64?.encode ?? String];
+    const leaseEnd = `${now} + ${integer('$3')}`;
+    // Inside a derived table, because MySQL cannot otherwise read the table that it is changing.
+    const since = `(SELECT lease_until FROM (SELECT lease_until FROM ${name} WHERE id = '${SINCE}' LIMIT 1) AS marker)`;
+    this.parts = {
+      leaseEnd,
+      keepUntil: `${greatest}(${integer('$6')}, ${leaseEnd})`,
+      isInTime: `${integer('$6')} > ${now}`,
+      isRemembered: `(${integer('$5')} IS NULL OR ${integer('$5')} >= ${since})`,
+      mayReplace: `(held.keep_until <= ${now} OR (held.version = 1 AND held.outcome IS NULL AND (held.owner = $2
+        OR (${integer('$7')} = 1 AND held.lease_until <= ${now} AND held.fingerprint = $4))))`,
+    };
+    const owned = 'id = $1 AND owner = $2 AND outcome IS NULL';
+    const keep = `keep_until = ${greatest}(keep_until, ${leaseEnd})`;
+    const content = `COALESCE(${concat("'o'", encode('outcome'))}, ${concat("'p'", encode('progress'))}, '-')`;
+    const row = concat(
+      ...['version', 'lease_until', 'keep_until', 'fingerprint', content].flatMap((part) => ["' '", part]),
+    );
+    this.statements = {
+      read: `SELECT ${concat(`(${now})`, `COALESCE(${concat("' '", since)}, ' -')`, `COALESCE((SELECT ${row} FROM ${name} WHERE id = $1), '')`)} AS reading`,
+      // The lease always changes, since some MySQL clients count only rows that do.
+      renew: `UPDATE ${name} SET ${keep}, progress = COALESCE(${decode('$4')}, progress),
+        lease_until = ${leaseEnd} + CASE WHEN lease_until = ${leaseEnd} THEN 1 ELSE 0 END WHERE ${owned}`,
+      record: `UPDATE ${name} SET outcome = ${decode('$4')}, progress = NULL, ${keep} WHERE ${owned}`,
+      release: `DELETE FROM ${name} WHERE ${owned}`,
+    };
+  }
+
+  /** Whether the claim won. */
+  abstract claim(claim: Claim): Promise<boolean>;
+
+  /** Deletes up to `SWEEP_BATCH` rows whose time is over, and gives their number. Waits for no locked row. */
+  abstract sweep(): Promise<number>;
+
+  /** An INSERT of `select` that does nothing if the id has a row. */
+  protected abstract insertIfAbsent(select: string): string;
+
+  async read(id: string): Promise<Reading> {
+    const [text = ''] = await this.session.select(this.statements.read, [id]);
+    const [head = '', now, since, version, leaseUntil, keepUntil, fingerprint = '', kind] =
+      /^(\d+) (\d+|-)(?: (\d+) (\d+) (\d+) (\S*) ([op-]))?/.exec(text) ?? [];
+    if (now === undefined) throw new Error("The store's row came back in a form that it cannot read.");
+    const content = this.decode(text.slice(head.length));
+    let record: Reading['record'];
+    if (!(Number(keepUntil) > Number(now))) record = undefined;
+    // A record in a later format is at least known to be spent.
+    else if (version !== '1') record = { state: 'done', fingerprint: '', outcome: '' };
+    else if (kind === 'o') record = { state: 'done', fingerprint, outcome: content };
+    else if (Number(leaseUntil) <= Number(now)) record = { state: 'unknown', fingerprint };
+    else record = { state: 'running', fingerprint, progress: kind === 'p' ? content : undefined };
+    return {
+      now: Number(now),
+      since: since === '-' ? undefined : Number(since),
+      hasRow: kind !== undefined,
+      record,
+    };
+  }
+
+  async renew(claim: Claim, progress: string | undefined): Promise<boolean> {
+    return (await this.session.change(this.statements.renew, this.ownerParameters(claim, progress))) > 0;
+  }
+
+  async record(claim: Claim, outcome: string, session = this.session): Promise<boolean> {
+    return (await session.change(this.statements.record, this.ownerParameters(claim, outcome))) > 0;
+  }
+
+  async release({ id, owner }: Claim): Promise<boolean> {
+    return (await this.session.change(this.statements.release, [id, owner])) > 0;
+  }
+
+  /** Notes that an emptied table remembers everything from `time` on, or from as near to it as is allowed. */
+  async markSince(time = FOREVER): Promise<void> {
+    const { now, greatest, least, integer } = this.syntax;
+    const since = `${greatest}(${least}(${integer('$1')}, ${now}), ${now} - ${MAX_BACKDATING})`;
+    await this.session.change(this.insertIfAbsent(`SELECT '${SINCE}', 1, '', '', ${since}, ${FOREVER}`), [
+      `${time}`,
+    ]);
+  }
+
+  protected get insert(): string {
+    return `INTO ${this.name} AS held (id, version, owner, fingerprint, lease_until, keep_until)`;
+  }
+
+  /** For databases with ON CONFLICT. Changes a row if and only if it claims. */
+  protected upsertClaim(condition: string): string {
+    const { leaseEnd, keepUntil, isInTime, mayReplace } = this.parts;
+    return `INSERT ${this.insert} SELECT $1, 1, $2, $4, ${leaseEnd}, ${keepUntil} WHERE ${isInTime} AND ${condition}
+      ON CONFLICT (id) DO UPDATE SET version = 1, owner = excluded.owner, fingerprint = excluded.fingerprint,
+        lease_until = excluded.lease_until, keep_until = excluded.keep_until, outcome = NULL, progress = NULL
+      WHERE ${mayReplace}`;
+  }
+
+  protected ownerParameters({ id, owner, lease }: Claim, content: string | undefined): Values {
+    const encoded = this.syntax.base64 && content ? Buffer.from(content).toString('base64') : content;
+    return [id, owner, `${lease}`, encoded ?? null];
+  }
+
+  private decode(content: string): string {
+    return this.syntax.base64 ? Buffer.from(content, 'base64').toString() : content;
+  }
+}
 
 export function claimParameters({
   id,
@@ -67,34 +181,14 @@ export function claimParameters({
   issuedAt,
   expiresAt,
   takeOver,
-}: Claim): Parameter[] {
-  return [id, owner, lease, fingerprint, issuedAt ?? null, expiresAt, takeOver ? 1 : 0];
-}
-
-type Numeric = number | bigint | string;
-
-/** A result of the `read` statement. */
-export interface Row {
-  now: Numeric;
-  since: Numeric | null;
-  version: Numeric | null;
-  fingerprint: string | null;
-  lease_until: Numeric | null;
-  outcome: string | Buffer | null;
-  progress: string | Buffer | null;
-}
-
-export function interpret(row: Row, claim: Claim): ReadResult {
-  const { fingerprint } = row;
-  const now = Number(row.now);
-  if (fingerprint === null) {
-    const forgotten =
-      claim.issuedAt !== undefined && (row.since === null || claim.issuedAt < Number(row.since));
-    return forgotten || claim.expiresAt <= now ? EXPIRED : FREE;
-  }
-  // A record in a later format is at least known to be spent.
-  if (Number(row.version) !== 1) return { state: 'done', fingerprint: '', outcome: '' };
-  if (row.outcome !== null) return { state: 'done', fingerprint, outcome: row.outcome.toString() };
-  if (Number(row.lease_until) <= now) return { state: 'unknown', fingerprint };
-  return { state: 'running', fingerprint, progress: row.progress?.toString() };
+}: Claim): Values {
+  return [
+    id,
+    owner,
+    `${lease}`,
+    fingerprint,
+    issuedAt?.toString() ?? null,
+    `${expiresAt}`,
+    takeOver ? '1' : '0',
+  ];
 }

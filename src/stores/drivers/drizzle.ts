@@ -1,0 +1,98 @@
+import { misuse, unsupported } from '../../common/errors.js';
+import { callback, type Session, usedAfterEnd } from '../sql/driver.js';
+import {
+  type PoolDriver,
+  type SqlStoreOptions,
+  type TransactionalStore,
+  transactionalStore,
+} from '../sql/transactional-store.js';
+import { asMysqlPool, mysqlDriver, mysqlSession } from './mysql2.js';
+import { isPgPool, pgDriver, pgSession } from './pg.js';
+import { isPostgresJs, postgresJsDriver, postgresJsSession } from './postgres-js.js';
+
+export type { SqlStoreOptions, TransactionalStore };
+
+/** What `drizzle()` gives, on `pg`, postgres.js or `mysql2`. */
+export interface DrizzleLike {
+  transaction(work: never): Promise<unknown>;
+}
+
+type TransactionOf<Db> = Db extends { transaction(work: (tx: infer Tx) => Promise<never>): unknown }
+  ? Tx
+  : never;
+
+interface Connection {
+  on?(event: 'error', listener: () => void): unknown;
+  off?(event: 'error', listener: () => void): unknown;
+}
+
+/** Drizzle keeps a transaction's connection here. It has no public way to run a statement without its own `sql`. */
+interface Internals {
+  readonly session?: { client?: Connection };
+}
+
+const ignore = (): void => {};
+
+/** The store's own statements go through the client below Drizzle. */
+function driverBelow(client: unknown): [PoolDriver<unknown>, (connection: never) => Session] {
+  if (isPostgresJs(client)) return [postgresJsDriver(client), postgresJsSession];
+  if (isPgPool(client)) return [pgDriver(client), pgSession];
+  const pool = asMysqlPool(client);
+  if (pool) return [mysqlDriver(pool), mysqlSession];
+  throw misuse(
+    'drizzleStore takes the result of drizzle() on a pool of "pg" or "mysql2", or on postgres.js, not on one connection. For SQLite use sqliteStore(db.$client) or d1Store, and otherwise redisStore.',
+  );
+}
+
+/** A Drizzle transaction goes on using its connection after its end, when another request may have it. */
+function refuseLaterStatements(session: { client?: Connection }, connection: Connection): void {
+  session.client = new Proxy(connection, {
+    get(target, name) {
+      const value = Reflect.get(target, name);
+      if (typeof value !== 'function') return value;
+      return (query: { text?: string; sql?: string } | undefined, ...rest: unknown[]) => {
+        const isDrizzlesOwn =
+          name === 'release' || /^(commit|rollback)$/.test(query?.text ?? query?.sql ?? '');
+        if (!isDrizzlesOwn) throw usedAfterEnd();
+        return value.call(target, query, ...rest);
+      };
+    },
+  });
+}
+
+/**
+ * A store in PostgreSQL or MySQL, through Drizzle. `tx` is Drizzle's own transaction.
+ *
+ * @example
+ * const store = drizzleStore(db);
+ * await gate.run(key, (context) => store.tx(context).insert(orders).values(order), { transaction: true });
+ */
+export function drizzleStore<Db extends DrizzleLike>(
+  db: Db,
+  options?: SqlStoreOptions,
+): TransactionalStore<TransactionOf<Db>> {
+  const [below, sessionOf] = driverBelow((db as { $client?: unknown } | undefined)?.$client);
+  const driver: PoolDriver<TransactionOf<Db>> = {
+    ...below,
+    async transaction(work) {
+      let connection: Connection | undefined;
+      try {
+        await db.transaction(
+          callback((tx) => {
+            const { session } = tx as Internals;
+            connection = session?.client;
+            if (!session || !connection)
+              throw unsupported('this version of Drizzle', "a transaction's connection");
+            // A connection that is lost while it is checked out would end the process.
+            connection.on?.('error', ignore);
+            const closeTx = (): void => refuseLaterStatements(session, connection as Connection);
+            return work({ ...sessionOf(connection as never), tx, closeTx });
+          }),
+        );
+      } finally {
+        connection?.off?.('error', ignore);
+      }
+    },
+  };
+  return transactionalStore('drizzleStore', driver, options);
+}

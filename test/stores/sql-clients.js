@@ -1,0 +1,209 @@
+import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
+import { after, before, describe, test } from 'node:test';
+import { createGate } from 'oncegate';
+import { idempotency } from 'oncegate/fetch';
+import { storeSuite } from 'oncegate/testing';
+import { fleet, orderThroughCrashes } from '../support/fleet.js';
+import { SECRET } from '../support/http.js';
+import { ORDERS_TABLE, openClient } from '../support/sql-clients.js';
+import { events, latch, times, until } from '../support/timing.js';
+
+const IN_TRANSACTION = { transaction: true };
+/** These are given a connection that cannot end the transaction. An ORM's raw statement can. */
+const GUARDED = ['pg', 'mysql2'];
+
+/** What every client's store does on one database. Call inside `describe`. */
+export function sqlClients(names, startServer) {
+  let server;
+  before(async () => {
+    server = await startServer();
+    await server.query(ORDERS_TABLE);
+  });
+  after(() => server?.stop());
+  const orders = async () => (await server.query('SELECT id FROM orders ORDER BY id')).map(({ id }) => id);
+
+  for (const name of names) {
+    describe(name, () => {
+      let client;
+      let gate;
+      before(async () => {
+        client = await openClient(name, server.url, 4);
+        gate = createGate({ secret: SECRET, store: client.store });
+      });
+      after(() => gate.idle().then(client.close));
+
+      function check(title, run) {
+        test(title, async (t) => {
+          events(t, 'store-error');
+          await server.query('DELETE FROM orders');
+          const key = randomUUID();
+          await run(
+            (work, suffix = '') =>
+              gate.run(key + suffix, (context) => work(client.store.tx(context)), {
+                ...IN_TRANSACTION,
+                wait: 0,
+              }),
+            t,
+          );
+        });
+      }
+      const insert = async (tx, id) => void (await client.insert(tx, id));
+
+      storeSuite(test, { create: () => client.store, wipe: () => server.wipe() });
+
+      check(
+        'writes commit with the record, a throw undoes them, and tx ends with its transaction',
+        async (run) => {
+          let leaked;
+          const work = (fails) => async (tx) => {
+            leaked = { tx };
+            await (client.save ?? insert)(tx, 'a');
+            assert.deepEqual(await orders(), []);
+            return fails ? assert.fail('no') : 'done';
+          };
+          await assert.rejects(run(work(true)), /no/);
+          assert.deepEqual([await run(work(false)), await run(assert.fail)], ['done', 'done']);
+          await assert.rejects(insert(leaked.tx, 'late'));
+          assert.deepEqual(await orders(), ['a']);
+        },
+      );
+
+      check('a nested transaction that throws is undone alone', async (run) => {
+        await run(async (tx) => {
+          await insert(tx, 'a');
+          await assert.rejects(
+            client.nested(tx, (inner) => insert(inner, 'b').then(() => insert(inner, 'a'))),
+          );
+          await client.nested(tx, (inner) => insert(inner, 'c'));
+        });
+        assert.deepEqual(await orders(), ['a', 'c']);
+      });
+
+      check('a handler that catches a unique violation has its 409 sent, and replayed', async (run) => {
+        await run((tx) => insert(tx, 'taken'));
+        let runs = 0;
+        const handler = async (_request, context) => {
+          runs++;
+          return insert(context.tx, 'taken').then(assert.fail, () => new Response('taken', { status: 409 }));
+        };
+        const handle = idempotency(gate, handler, { identify: () => name, ...IN_TRANSACTION });
+        for (let i = 0; i < 2; i++) {
+          const response = await handle(
+            new Request('http://localhost/', { method: 'POST', headers: { 'idempotency-key': 'k' } }),
+          );
+          assert.deepEqual([response.status, await response.text(), runs], [409, 'taken', 1]);
+        }
+      });
+
+      check('after a swallowed error, a success is reported only if its writes are there', async (run) => {
+        const result = await run(async (tx) => {
+          await insert(tx, 'a');
+          await insert(tx, 'a').catch(() => {});
+          return 'ordered';
+        }).catch(({ code }) => code);
+        assert.deepEqual(
+          [result, await orders()],
+          server.url.startsWith('mysql') ? ['ordered', ['a']] : ['store_unavailable', []],
+        );
+      });
+
+      check('however the handler ends the transaction, no retry writes twice', async (run) => {
+        for (const [index, ending] of ['/* note */ ROLLBACK', '/* note */ COMMIT']
+          .flatMap((text) => [text, text])
+          .entries()) {
+          let runs = 0;
+          async function work(tx) {
+            await insert(tx, `${index} before ${++runs}`);
+            await client.raw(tx, ending);
+            await insert(tx, `${index} after ${runs}`);
+            if (index % 2 === 1) throw new Error('thrown');
+          }
+          const results = [];
+          for (let i = 0; i < 2; i++)
+            results.push(
+              await run(work, index).then(
+                () => 'done',
+                (error) => error.code ?? 'threw',
+              ),
+            );
+          const written = (await orders()).filter((id) => id.startsWith(index));
+          const expected = [
+            [['outcome_unknown', 'outcome_unknown'], ['0 after 1']],
+            [['threw', 'outcome_unknown'], ['1 after 1']],
+            [
+              ['done', 'done'],
+              ['2 after 1', '2 before 1'],
+            ],
+            [
+              ['threw', 'outcome_unknown'],
+              ['3 after 1', '3 before 1'],
+            ],
+          ];
+          assert.deepEqual(
+            [results, written],
+            GUARDED.includes(name) ? [['threw', 'threw'], []] : expected[index],
+          );
+        }
+      });
+
+      check('a handler that is cut off and goes on writing commits nothing', async () => {
+        const [leaving, stopped] = [new AbortController(), latch()];
+        async function handler(_request, { tx }) {
+          for (let i = 0; i < 30; i++) {
+            if (i === 3) leaving.abort();
+            await insert(tx, `${i}`).catch(() => {});
+          }
+          return stopped.open() ?? new Response('done');
+        }
+        const handle = idempotency(gate, handler, {
+          identify: () => name,
+          onDisconnect: 'abort',
+          ...IN_TRANSACTION,
+        });
+        const response = await handle(
+          new Request('http://localhost/', {
+            method: 'POST',
+            headers: { 'idempotency-key': 'cut' },
+            signal: leaving.signal,
+          }),
+        );
+        await gate.idle();
+        assert.deepEqual([response.status, await orders()], [503, []]);
+      });
+
+      check(
+        "transactions leave the pool's last connection to replays and to the handlers' own queries",
+        async (run, t) => {
+          await run(() => 'first', 'old');
+          const [hold, running] = [latch(), new Set()];
+          const slow = times(4, (index) =>
+            run(() => running.add(index) && hold.then(() => gate.run(randomUUID(), () => index)), index),
+          );
+          t.after(hold.open);
+          await until(() => running.size === 3);
+          assert.deepEqual([await run(assert.fail, 'old'), running.size], ['first', 3]);
+          hold.open();
+          assert.deepEqual(await slow, [0, 1, 2, 3]);
+        },
+      );
+
+      check(
+        'with SIGKILL at seeded moments every order exists once, and every client has its receipt',
+        async (_run, t) => {
+          const servers = await fleet(
+            t,
+            { client: name, url: server.url, lease: 300, options: IN_TRANSACTION },
+            [{}, {}],
+          );
+          const answers = await orderThroughCrashes(servers, 13, 3);
+          const stored = (await server.query('SELECT id, pid FROM orders')).map(
+            ({ id, pid }) => `receipt ${id} from ${pid}`,
+          );
+          assert.deepEqual([...answers.values()].map(({ text }) => text).sort(), stored.sort());
+          assert.ok(servers.runs().length > stored.length, 'No kill met a running handler.');
+        },
+      );
+    });
+  }
+}
