@@ -212,5 +212,7 @@ export async function startMariaDb({ durable = false } = {}) {
     return (await connection.query(sql, values).finally(() => connection.end()))[0];
   }
   await query('CREATE DATABASE shop', [], '');
+  // A new data folder survives a kill only after one clean stop.
+  if (durable) await mariadb.stop('SIGTERM').then(mariadb.start);
   return Object.assign(mariadb, { port, query, wipe: () => query('TRUNCATE oncegate') });
 }
