@@ -6,6 +6,8 @@ export { createGate, type Gate } from './gate/gate.js';
 export type { CheckResult } from './gate/manual.js';
 export type { RunContext, RunOptions } from './gate/run.js';
 export type { Messages } from './messages/translations.js';
+export type { StepContext, StepOptions } from './steps/options.js';
+export type { Resolution, UnfinishedRequest } from './steps/unfinished.js';
 export type { BeginResult, Claim, ClaimResult, ReadResult, Store, Transaction } from './stores/contract.js';
 export { type MemoryStoreOptions, memoryStore } from './stores/memory/store.js';
 export type { CookieOptions } from './tokens/cookie.js';

@@ -123,9 +123,12 @@ function compileAction(app: Application, definition: AnyDefinition): Compiled {
       `the stack of ${path} has no token check. Add tokenSession; to go without, give it excludeMethods: ['*'].`,
     );
   }
-  if (tokenCheck.params.transaction && steps.some(({ name }) => name === 'execAndWait')) {
+  if (
+    (tokenCheck.params.transaction || tokenCheck.params.resume) &&
+    steps.some(({ name }) => name === 'execAndWait')
+  ) {
     throw misuse(
-      `${path} cannot have both execAndWait and a transaction, which ends with the wait page. Call gate.run in the job.`,
+      `${path} cannot have both execAndWait and ${tokenCheck.params.resume ? 'resume' : 'a transaction'}, which ends with the wait page. Call gate.run in the job.`,
     );
   }
   const layers = steps.map((step): [MethodFilter, Layer] => [

@@ -61,7 +61,9 @@ export async function through(
           continue;
         }
         const isAway = isGuarded && /50[234]/.test(`${response.status}`) && !response.headers.has(REPLAYED);
-        if (isLast || !(isAway || code === 'in_progress' || code === 'store_unavailable')) return response;
+        const wasCutOff = response.headers.has('Idempotent-Resumable');
+        if (isLast || !(isAway || wasCutOff || code === 'in_progress' || code === 'store_unavailable'))
+          return response;
       }
       mayHaveRun = true;
       const asked = Number(response?.headers.get('Retry-After')) * 1000 || 0;

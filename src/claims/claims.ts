@@ -13,6 +13,7 @@ import {
   type Store,
   type Transaction,
 } from '../stores/contract.js';
+import { isResumable } from './denials.js';
 import type { Encryption } from './encryption.js';
 import { HeldClaim } from './held-claim.js';
 import { Leases } from './leases.js';
@@ -25,6 +26,8 @@ export interface ClaimOptions {
   /** How long to wait for a first request that is still running. */
   readonly wait: number;
   readonly transaction: boolean;
+  /** The claim is no request's own, so it gives no events. */
+  readonly isQuiet?: boolean;
 }
 
 const ENDED_EARLY = 'The transaction ended before the request did. Some of its writes may be committed.';
@@ -52,7 +55,7 @@ export class Claims {
 
   /** Claims, waiting for a first request that is still running. */
   acquire(claim: Claim, options: ClaimOptions, request?: EventRequest): Awaitable<AcquireResult> {
-    const result = after(this.attempt(claim, options.transaction, request), (first) => {
+    const result = after(this.attempt(claim, options, request), (first) => {
       const waits = first.state === 'running' && options.wait > 0;
       return waits ? this.waitAndRetry(claim, options, first, request) : first;
     });
@@ -64,6 +67,34 @@ export class Claims {
     const result = await callStore(() => this.store.claim(claim));
     if (result.state === 'claimed') await this.record(new HeldClaim(claim, undefined), outcome);
     return result.state === 'claimed';
+  }
+
+  /**
+   * Claims with no lease to keep up. A call that fails may still land, so the claim is then made sure of
+   * in the background, and recorded with `outcomeIfFailed`.
+   */
+  async mark(claim: Claim, outcomeIfFailed: string): Promise<ClaimResult | StoreFailure> {
+    const { store } = this;
+    const result = await callStore(() => store.claim(claim));
+    if (result.state === 'failed')
+      this.retries.repeat(() =>
+        after(store.claim(claim), ({ state }) => state === 'claimed' && store.record(claim, outcomeIfFailed)),
+      );
+    return result;
+  }
+
+  /** Whether this process still holds the claim. */
+  confirm(held: HeldClaim): Awaitable<boolean | StoreFailure> {
+    return this.leases.confirm(held);
+  }
+
+  /** Ends the lease but keeps the record, so that a retry can take it over at once. */
+  stop(held: HeldClaim): Awaitable<undefined> {
+    const { claim } = held;
+    return this.settle(held, () => this.store.renew({ ...claim, lease: 0 }), {
+      state: 'unknown',
+      fingerprint: claim.fingerprint,
+    });
   }
 
   /** Waits for a running request as `acquire` does, but only reads. */
@@ -110,13 +141,15 @@ export class Claims {
 
   release(held: HeldClaim): Awaitable<undefined> {
     const { claim, transaction, request } = held;
-    publish('released', request);
+    if (!held.isQuiet) publish('released', request);
     return this.settle(held, () => (transaction ? transaction.rollback() : this.store.release(claim)), FREE);
   }
 
   /** The handler has run, so its caller is not told of a write that fails. That is repeated in the background. */
   private settle(held: HeldClaim, write: () => Awaitable<unknown>, next: ReadResult): Awaitable<undefined> {
+    held.isSettling = true;
     return after(callStore(write, held.request), (result) => {
+      held.isLost ||= result === false;
       if (result === FAILED) this.retries.repeat(write);
       // False means that another process has the claim now. Waiting duplicates must ask the store again.
       this.stopHolding(held, result === false ? FREE : next);
@@ -136,13 +169,14 @@ export class Claims {
 
   private attempt(
     claim: Claim,
-    inTransaction: boolean,
+    { transaction: inTransaction, isQuiet }: ClaimOptions,
     request: EventRequest | undefined,
   ): Awaitable<AcquireResult> {
     // The store may think that a lease has run out while its handler is still running in this very process.
     const running = inTransaction || claim.takeOver ? this.runningHere(claim.id) : undefined;
     if (running) return running;
-    const held = new HeldClaim(claim, request);
+    const held = new HeldClaim(claim, request, isQuiet);
+    if (isResumable(claim.fingerprint)) held.confirmedAt = this.leases.now();
     // Counted as running here before the store answers, so that a burst of duplicates takes one connection, not one each.
     if (inTransaction) this.leases.add(held);
     const { store } = this;
@@ -155,7 +189,7 @@ export class Claims {
       if (result.state === 'claimed') {
         held.transaction = (result as { transaction?: Transaction }).transaction;
         this.leases.add(held);
-        publish('claimed', request);
+        if (!isQuiet) publish('claimed', request);
         return held;
       }
       if (result.state === 'failed' && sent && isPromise(sent))
@@ -178,9 +212,7 @@ export class Claims {
       const seen = await this.room.wait(claim, deadline - performance.now());
       if (!seen) break;
       result =
-        seen.state === 'done' || seen.state === 'failed'
-          ? seen
-          : await this.attempt(claim, options.transaction, request);
+        seen.state === 'done' || seen.state === 'failed' ? seen : await this.attempt(claim, options, request);
     }
     return result;
   }

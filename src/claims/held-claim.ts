@@ -7,6 +7,12 @@ export class HeldClaim {
   readonly state = 'held';
   transaction: Transaction | undefined = undefined;
   progress: string | undefined = undefined;
+  /** On the store's clock: when the last call was sent that found the claim still held. */
+  confirmedAt = 0;
+  /** The store has said that another process holds it now. */
+  isLost = false;
+  /** Its last write is under way, after which a renewal finds it gone, or would undo a stop. */
+  isSettling = false;
   renewals = 0;
   renewing = false;
   /** Its index in the list that `Leases` keeps, or -1. */
@@ -18,6 +24,8 @@ export class HeldClaim {
   constructor(
     readonly claim: Claim,
     readonly request: EventRequest | undefined,
+    /** It is no request's own claim, so it gives no events. */
+    readonly isQuiet = false,
   ) {}
 }
 

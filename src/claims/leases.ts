@@ -1,10 +1,10 @@
-import { after } from '../common/awaitable.js';
+import { type Awaitable, after } from '../common/awaitable.js';
 import { inBackground } from '../common/background.js';
 import { DAY } from '../common/limits.js';
 import { ON_WORKERS } from '../common/runtime.js';
 import type { Store } from '../stores/contract.js';
 import type { HeldClaim } from './held-claim.js';
-import { callStore } from './store-calls.js';
+import { callStore, FAILED, type StoreFailure } from './store-calls.js';
 import type { Workload } from './workload.js';
 
 /** A handler that never answers must not be renewed for ever. */
@@ -55,10 +55,30 @@ export class Leases {
   renew(held: HeldClaim): void {
     if (held.renewing) return;
     held.renewing = true;
-    after(
+    after(this.renewNow(held), () => {
+      held.renewing = false;
+    });
+  }
+
+  /** Whether the claim is still held. Nobody can take it over within its lease, so the store is asked only after half of that. */
+  confirm(held: HeldClaim): Awaitable<boolean | StoreFailure> {
+    const age = this.now() - held.confirmedAt;
+    return !held.isLost && ((age >= 0 && age < this.lease / 2) || this.renewNow(held));
+  }
+
+  now(): number {
+    return this.store.now ? this.store.now() : Date.now();
+  }
+
+  private renewNow(held: HeldClaim): Awaitable<boolean | StoreFailure> {
+    const sentAt = this.now();
+    return after(
       callStore(() => this.store.renew(held.claim, held.progress), held.request),
-      () => {
-        held.renewing = false;
+      (isHeld) => {
+        if (isHeld === true) held.confirmedAt = sentAt;
+        else if (isHeld === false && !held.isSettling) held.isLost = true;
+        // An answer that took long says nothing about the present.
+        return isHeld === true && this.now() - sentAt >= this.lease ? FAILED : isHeld;
       },
     );
   }
@@ -67,7 +87,7 @@ export class Leases {
     held.aliveAt = Date.now();
     held.timer = setInterval(() => {
       held.aliveAt = Date.now();
-      if (!held.transaction) this.renew(held);
+      if (!held.transaction && !held.isSettling) this.renew(held);
     }, this.lease / 3);
   }
 
@@ -78,6 +98,7 @@ export class Leases {
     }
     // A claim in a transaction needs no renewal: it lasts exactly as long as the transaction.
     for (const held of this.claims.filter(({ transaction }) => !transaction)) {
+      if (held.isSettling) continue;
       if (++held.renewals * (this.lease / 3) > LONGEST_RUN) this.remove(held);
       else this.renew(held);
     }

@@ -1,7 +1,7 @@
 import { type Awaitable, after } from '../common/awaitable.js';
 import { COMMIT_FAILED, Refusal } from '../common/errors.js';
 import { type Answer, type Head, type HeaderList, headerIn, withCookies } from '../http/answer.js';
-import type { OnDisconnect, Recorder } from '../http/exchange.js';
+import type { OnDisconnect, Recorder, Replacement } from '../http/exchange.js';
 import type { ClaimSettings } from './claims.js';
 import type { HeldClaim } from './held-claim.js';
 import { LateCookies, writeLateCookies } from './late-cookies.js';
@@ -16,8 +16,11 @@ export interface RecordingRules {
   readonly onDisconnect: OnDisconnect;
   /** The mark of the request that follows a 307 or 308 to `location`. */
   markAt(location: string): string | undefined;
-  /** Gives the answer to send when the request's transaction does not commit. */
-  commitFailed(refusal: Refusal): Answer;
+  /** The application answers refusals itself. */
+  readonly hasOnRefusal: boolean;
+  wantsPage(): boolean;
+  /** Gives the answer for a refusal that comes after the handler has run. */
+  refuse(refusal: Refusal): Replacement;
 }
 
 /** Settles the claim of one request when its response ends: records the response, or releases the claim. */
@@ -32,17 +35,19 @@ export class ResponseRecorder implements Recorder {
   consumed = false;
   private isSettled = false;
   private lateCookies: LateCookies | undefined = undefined;
-  private hasThrown = false;
+  protected hasThrown = false;
   /** The status belongs to another service's error, such as a payment provider's 429, and says nothing of ours. */
   private statusIsForeign = false;
 
   constructor(
     private readonly settings: ClaimSettings,
     readonly held: HeldClaim,
-    private readonly rules: RecordingRules,
+    protected readonly rules: RecordingRules,
+    holdsBack = held.transaction !== undefined,
   ) {
-    this.limit = rules.limit;
-    this.holdsBack = held.transaction !== undefined;
+    // What is held back is all in memory anyway.
+    this.limit = holdsBack ? Number.POSITIVE_INFINITY : rules.limit;
+    this.holdsBack = holdsBack;
     this.lease = held.claim.lease;
     this.onDisconnect = rules.onDisconnect;
   }
@@ -64,15 +69,34 @@ export class ResponseRecorder implements Recorder {
     if (!this.isSettled) this.finish({ status: 500, headers: [] });
   }
 
-  finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Answer | undefined> {
-    const { settings, held, lateCookies } = this;
+  finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Replacement | undefined> {
     // The response was given up and its transaction rolled back, so a success that comes now is none.
     if (this.isSettled)
-      return held.transaction && this.rules.commitFailed(new Refusal('store_unavailable', COMMIT_FAILED));
+      return this.held.transaction && this.rules.refuse(new Refusal('store_unavailable', COMMIT_FAILED));
     this.isSettled = true;
-    if (this.nothingHappened(head.status)) return settings.claims.release(held);
+    return this.settle(
+      head,
+      body === undefined ? undefined : { status: head.status, headers: head.headers, body, trailers },
+    );
+  }
 
-    const answer = body === undefined || this.limit < 0 ? undefined : { ...head, body, trailers };
+  protected settle(head: Head, answer: Answer | undefined): Awaitable<Replacement | undefined> {
+    return this.nothingHappened(head.status)
+      ? this.settings.claims.release(this.held)
+      : this.keep(head, answer);
+  }
+
+  /** Gives a refusal if the answer must not be sent. */
+  protected store(outcome: string, head: Head): Awaitable<Refusal | undefined> {
+    return this.settings.claims.record(this.held, outcome, head.status >= 400);
+  }
+
+  /** Records the response, with the cookies that are still to come. */
+  protected keep(head: Head, whole: Answer | undefined): Awaitable<Replacement | undefined> {
+    const { settings, held, lateCookies, rules } = this;
+    const fits =
+      whole && rules.limit >= 0 && !(this.holdsBack && Buffer.byteLength(whole.body) > rules.limit);
+    const answer = fits ? whole : undefined;
     if (!answer || !lateCookies) return this.record(head, answer);
     if (lateCookies.cookies) return this.record(head, withCookies(answer, lateCookies.cookies));
     // The cookies come only once this response is on its way, so it must not wait for them.
@@ -91,7 +115,7 @@ export class ResponseRecorder implements Recorder {
     head: Head,
     answer: Answer | undefined,
     cookiesFollow = false,
-  ): Awaitable<Answer | undefined> {
+  ): Awaitable<Replacement | undefined> {
     const { settings, held, rules } = this;
     const seal = this.keepsCookies()
       ? { keys: settings.keys, claimId: held.claim.id, now: settings.now() }
@@ -104,18 +128,15 @@ export class ResponseRecorder implements Recorder {
       location === undefined ? undefined : rules.markAt(location),
       cookiesFollow,
     );
-    return after(
-      settings.claims.record(held, outcome, head.status >= 400),
-      (refusal) => refusal && rules.commitFailed(refusal),
-    );
+    return after(this.store(outcome, head), (refusal) => refusal && rules.refuse(refusal));
   }
 
   /** A key may be used from another device, so only a one-time token has its cookies replayed. */
   private keepsCookies(): boolean {
-    return this.held.claim.kind === 'token' && this.limit >= 0;
+    return this.held.claim.kind === 'token' && this.rules.limit >= 0;
   }
 
-  private nothingHappened(status: number): boolean {
+  protected nothingHappened(status: number): boolean {
     const rollsBack = this.held.transaction !== undefined && (this.hasThrown || status >= 500);
     if (rollsBack) return true;
     if (this.settleAs) return this.settleAs === 'release';

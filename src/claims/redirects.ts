@@ -2,6 +2,7 @@ import { awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
 import type { Claims } from './claims.js';
+import { isSamePayload } from './denials.js';
 import type { StoreFailure } from './store-calls.js';
 import { redirectMarkIn } from './stored-answer.js';
 
@@ -29,7 +30,7 @@ export function* claimOfHop(
     claim = { ...first, id: `h${digest(`${claim.id} ${mark}`)}` };
     if (marks().includes(mark)) return claim;
     // This request is that hop itself, and gets its redirect again.
-    if (record.fingerprint === first.fingerprint) return undefined;
+    if (isSamePayload(record.fingerprint, first.fingerprint)) return undefined;
     record = yield* awaited(claims.read(claim));
     if (record.state === 'failed') return record;
   }

@@ -2,6 +2,7 @@ import type { Awaitable } from '../common/awaitable.js';
 import { inBackground, pause, within } from '../common/background.js';
 import { reportStoreError } from '../common/events.js';
 import type { BeginResult, Claim, ClaimResult, Store } from '../stores/contract.js';
+import { isResumable } from './denials.js';
 import { callStore } from './store-calls.js';
 import type { Workload } from './workload.js';
 
@@ -43,8 +44,14 @@ export class Retries {
     });
     const result = await within(RETRY_FOR, rolledBack).catch(() => undefined);
     if (inTransaction || (result && result.state !== 'claimed')) return;
-    const released = await untilAnswered(() => this.store.release(claim));
+    const released = await untilAnswered(() => this.giveBack(claim));
     if (!released && !result) void this.releaseWhenLanded(claim);
+  }
+
+  /** Releasing a resumable request that was taken over would forget its steps, so it is left stopped as it was. */
+  private giveBack(claim: Claim): Awaitable<boolean> {
+    const hasSteps = claim.takeOver && isResumable(claim.fingerprint);
+    return hasSteps ? this.store.renew({ ...claim, lease: 0 }) : this.store.release(claim);
   }
 
   /**
@@ -57,7 +64,7 @@ export class Retries {
     const started = performance.now();
     for (let age = 0; age < RETRY_FOR; age = performance.now() - started) {
       await pause(Math.max(FIRST_DELAY, age / 4), false);
-      if ((await callStore(() => this.store.release(claim))) === true) break;
+      if ((await callStore(() => this.giveBack(claim))) === true) break;
     }
     this.watched--;
   }

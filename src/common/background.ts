@@ -15,10 +15,14 @@ export function pause(milliseconds: number, keepsAlive = true): Promise<void> {
 }
 
 /** What `promise` gives, or undefined if that takes longer than `milliseconds`. */
-export function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
+export function within<T>(
+  milliseconds: number,
+  promise: Promise<T>,
+  keepsAlive = false,
+): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, milliseconds, undefined);
-    timer.unref?.();
+    if (!keepsAlive) timer.unref?.();
     promise.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

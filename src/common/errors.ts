@@ -15,6 +15,7 @@ const REFUSALS = {
     500,
     'The first copy of this request stopped without an answer. It may have taken effect.',
   ],
+  interrupted: [500, 'This request was cut off. Send it again to finish it: what was done is not repeated.'],
   store_unavailable: [503, 'The request was not handled, because the store did not answer. Try again.'],
 } as const satisfies Record<string, readonly [status: number, detail: string]>;
 
@@ -37,6 +38,8 @@ export interface Recovery {
 /** Why a request does not run. Not an `Error`: refusals are expected, and a stack trace is slow. */
 export class Refusal {
   readonly state = 'refused';
+  /** The request has steps, so sending it again finishes it. */
+  resumes = false;
 
   constructor(
     readonly code: RefusalCode,
@@ -47,6 +50,11 @@ export class Refusal {
   get status(): number {
     return REFUSALS[this.code][0];
   }
+}
+
+export function resumes(refusal: Refusal): Refusal {
+  refusal.resumes = true;
+  return refusal;
 }
 
 /** Whether the same request may succeed a moment later. */

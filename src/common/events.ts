@@ -11,6 +11,11 @@ export interface GateEvent {
   readonly code?: RefusalCode;
   /** On `oncegate:refused`: the request ran all the same. */
   readonly reportOnly?: boolean;
+  /** On `oncegate:step` and `oncegate:stuck`: the request's id, as `gate.resolve` takes it, and the step's name. */
+  readonly id?: string;
+  readonly step?: string;
+  /** On `oncegate:step`. */
+  readonly state?: 'done' | 'failed' | 'interrupted';
   /** On `oncegate:store-error`. */
   readonly error?: Error;
 }
@@ -26,6 +31,8 @@ const CHANNELS = {
   replayed: channel('oncegate:replayed'),
   refused: channel('oncegate:refused'),
   released: channel('oncegate:released'),
+  step: channel('oncegate:step'),
+  stuck: channel('oncegate:stuck'),
   'store-error': channel('oncegate:store-error'),
 };
 

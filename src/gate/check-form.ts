@@ -1,5 +1,5 @@
+import { codeFor } from '../claims/denials.js';
 import { claimOfHop } from '../claims/redirects.js';
-import { codeFor } from '../claims/refusal-code.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { Refusal } from '../common/errors.js';
@@ -96,6 +96,7 @@ export function claimFor(
     });
   }
   const key = readKey(exchange);
+  if (key === undefined && policy.resume) return new Refusal('key_missing');
   if (typeof key !== 'string') return key;
   const id = `r${digest(`${browserSecret}\n${key}\n${identity ?? ''}`)}`;
   return core.newClaim({ id, fingerprint, issuedAt, expiresAt: core.now() + core.ttl, takeOver });

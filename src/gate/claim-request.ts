@@ -1,19 +1,24 @@
 import type { AcquireResult } from '../claims/claims.js';
-import type { HeldClaim } from '../claims/held-claim.js';
+import { codeFor, isSamePayload } from '../claims/denials.js';
+import { HeldClaim } from '../claims/held-claim.js';
 import { LATE_COOKIE_WAIT, readLateCookies } from '../claims/late-cookies.js';
-import { ResponseRecorder } from '../claims/recorder.js';
+import { type RecordingRules, ResponseRecorder } from '../claims/recorder.js';
 import { claimOfHop } from '../claims/redirects.js';
-import { codeFor } from '../claims/refusal-code.js';
 import type { StoreFailure } from '../claims/store-calls.js';
 import { decodeAnswer } from '../claims/stored-answer.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
-import { Refusal } from '../common/errors.js';
+import { isTemporary, Refusal, resumes } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { type Answer, withCookies } from '../http/answer.js';
 import { inAcceptedCoding } from '../http/content-coding.js';
+import { wantsPage } from '../http/intent.js';
+import { pathOf } from '../http/url.js';
 import type { Fingerprint } from '../payload/fingerprint.js';
 import { markAt, marksOf } from '../payload/redirect-mark.js';
+import { ResumableRecorder } from '../steps/recorder.js';
+import { claimResumable, type Resumable } from '../steps/resumable.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
+import type { Core } from './core.js';
 import { renderRefusal } from './refuse.js';
 import type { GuardedRequest } from './request.js';
 
@@ -27,27 +32,41 @@ export function* claimRequest(
   fingerprint: Fingerprint,
 ): Task<CheckOutcome> {
   const { core, policy, exchange } = request;
-  const acquire = (claim: Claim): Awaitable<AcquireResult> => core.claims.acquire(claim, policy, exchange);
+  const acquire = (claim: Claim): Awaitable<AcquireResult | Resumable> =>
+    policy.resume
+      ? claimResumable(core, claim, policy, `${exchange.method} ${pathOf(exchange.url)}`, exchange)
+      : core.claims.acquire(claim, policy, exchange);
   const [claim, result] = yield* pastRedirects(request, first, fingerprint, acquire);
-  if (result.state !== 'held')
-    return (yield* replayOf(request, claim, result)) ?? new Refusal(codeFor(result, claim.fingerprint));
+  if (result.state !== 'held') {
+    const refusal = new Refusal(codeFor(result, claim.fingerprint));
+    return (
+      (yield* replayOf(request, claim, result)) ??
+      (policy.resume && isTemporary(refusal.code) ? resumes(refusal) : refusal)
+    );
+  }
   if (exchange.isAbandoned(policy.onDisconnect)) {
     // The handler would fail for want of a body, and the second click would get that failure.
-    yield* awaited(core.claims.release(result));
+    yield* awaited(giveBack(core, result));
     return new Refusal('body_invalid', 'The client left.');
   }
   try {
     recordResponse(request, result, fingerprint);
   } catch (error) {
     // The adapter cannot watch this response, so the handler will not run.
-    yield* awaited(core.claims.release(result));
+    yield* awaited(giveBack(core, result));
     throw error;
   }
   return undefined;
 }
 
+/** For a claim whose handler will not run. What earlier runs of a resumable request did must not be forgotten. */
+function giveBack({ claims }: Core, won: HeldClaim | Resumable): Awaitable<void> {
+  if (won instanceof HeldClaim) return claims.release(won);
+  return won.log.isEmpty && !won.hasEffects ? won.release() : won.stop();
+}
+
 /** Calls `ask` with the claim, and again with the next hop's if the record is a redirect that leads to this request. */
-export function* pastRedirects<Result extends AcquireResult | ReadResult>(
+export function* pastRedirects<Result extends AcquireResult | Resumable | ReadResult>(
   request: GuardedRequest,
   first: Claim,
   fingerprint: Fingerprint,
@@ -74,7 +93,11 @@ export function* replayOf(
   claim: Claim,
   found: ReadResult | StoreFailure,
 ): Task<Answer | undefined> {
-  if (policy.mode !== 'replay' || found.state !== 'done' || found.fingerprint !== claim.fingerprint)
+  if (
+    policy.mode !== 'replay' ||
+    found.state !== 'done' ||
+    !isSamePayload(found.fingerprint, claim.fingerprint)
+  )
     return undefined;
   const stored = decodeAnswer(found.outcome, { keys: core.keys, claimId: claim.id, now: core.now() });
   if (!stored) return undefined;
@@ -86,18 +109,22 @@ export function* replayOf(
   return yield* awaited(inAcceptedCoding(answer, exchange.header('accept-encoding')));
 }
 
-function recordResponse(request: GuardedRequest, held: HeldClaim, fingerprint: Fingerprint): void {
+function recordResponse(request: GuardedRequest, won: HeldClaim | Resumable, fingerprint: Fingerprint): void {
   const { core, policy, exchange } = request;
-  const recorder = new ResponseRecorder(core, held, {
+  const rules: RecordingRules = {
     limit: policy.mode === 'replay' ? core.maxResponseSize : -1,
     releaseOn: policy.releaseOn,
     onDisconnect: policy.onDisconnect,
+    hasOnRefusal: policy.hasOnRefusal,
     markAt: (location) => markAt(location, exchange, fingerprint, proofOf(request.token)),
-    commitFailed(refusal) {
+    wantsPage: () => wantsPage(exchange),
+    refuse(refusal) {
       publish('refused', exchange, { code: refusal.code, reportOnly: false });
-      return renderRefusal(request, refusal);
+      return { ...renderRefusal(request, refusal), refusal };
     },
-  });
+  };
+  const recorder =
+    won instanceof HeldClaim ? new ResponseRecorder(core, won, rules) : new ResumableRecorder(won, rules);
   exchange.capture(recorder);
   request.recorder = recorder;
 }

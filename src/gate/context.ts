@@ -1,7 +1,10 @@
 import { transactionClient } from '../claims/held-claim.js';
+import type { Awaitable } from '../common/awaitable.js';
 import { misuse, Refusal } from '../common/errors.js';
 import { BOOLEAN, type Rule, TEXT, TTL, validate } from '../common/options.js';
 import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
+import { type StepContext, type StepOptions, type WithSteps, withoutResume } from '../steps/options.js';
+import type { ResumableRecorder } from '../steps/recorder.js';
 import type { TransactionClient } from '../stores/contract.js';
 import { type CheckResult, check, consume, revoke } from './manual.js';
 import { type GuardedRequest, recordersOf, releaseClaims } from './request.js';
@@ -24,7 +27,7 @@ export interface TokenOptions {
  * @example
  * res.send(`<form method="post" action="/orders">${req.gate.field()}<button>Pay</button></form>`);
  */
-export interface GateContext {
+export interface GateContext extends WithSteps {
   /** A new token. Stores nothing. */
   token(options?: TokenOptions): string;
   /** The HTML of a hidden input with a token. */
@@ -39,7 +42,7 @@ export interface GateContext {
   consume(): Promise<CheckResult>;
   /** Spends the token without running anything. */
   revoke(): Promise<void>;
-  /** Declares that nothing happened, so that the token or key works again after this response. */
+  /** Declares that nothing happened, so that the token or key works again after this response. It forgets all steps. */
   release(): void;
   /** With `transaction: true`: the client of the open transaction. */
   readonly tx: TransactionClient;
@@ -121,11 +124,20 @@ export class RequestGate implements GateContext {
 
   release(): void {
     releaseClaims(this.#request);
+    for (const recorder of resumableRecorders(this.#request)) recorder.forgetsSteps = true;
+  }
+
+  step<T>(name: string, work: (context: StepContext) => Awaitable<T>, options?: StepOptions): Promise<T> {
+    return resumableRecorders(this.#request)[0]?.steps.step(name, work, options) ?? withoutResume();
   }
 
   get tx(): TransactionClient {
     return transactionClient(recordersOf(this.#request).find(({ held }) => held.transaction)?.held);
   }
+}
+
+function resumableRecorders(request: GuardedRequest): ResumableRecorder[] {
+  return recordersOf(request).filter((recorder): recorder is ResumableRecorder => 'steps' in recorder);
 }
 
 /** The request's own token, if it is still good for another page. */

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../common/awaitable.js';
+import { type Resolution, resolve, type UnfinishedRequest, unfinished } from '../steps/unfinished.js';
 import { CORE, Core, type GateOptions } from './core.js';
 import { type RunContext, type RunOptions, runOnce } from './run.js';
 
@@ -20,6 +21,16 @@ export interface Gate {
    * process.once('SIGTERM', () => server.close(() => gate.idle().then(() => pool.end())));
    */
   idle(): Promise<void>;
+  /** The resumable requests that stopped and have not been retried to their end, from all processes. Oldest first. */
+  unfinished(): Promise<UnfinishedRequest[]>;
+  /**
+   * Says what became of an unfinished request's step, so that a retry can go on. Without `resolution` it closes
+   * the request, which was dealt with by hand.
+   *
+   * @example
+   * await gate.resolve(id, { step: 'mail', retry: true });
+   */
+  resolve(id: string, resolution?: Resolution): Promise<void>;
 }
 
 /**
@@ -34,6 +45,8 @@ export function createGate(options: GateOptions = {}): Gate {
   const gate: Gate = {
     run: (key, work, runOptions) => runOnce(core, key, work, runOptions),
     idle: () => core.claims.workload.idle(),
+    unfinished: () => unfinished(core),
+    resolve: (id, resolution) => resolve(core, id, resolution),
   };
   return Object.defineProperty(gate, CORE, { value: core });
 }

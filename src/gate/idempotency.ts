@@ -10,7 +10,7 @@ import { type CheckOutcome, claimRequest } from './claim-request.js';
 import { coreOf } from './core.js';
 import { Guard } from './guard.js';
 import { identityText } from './identity.js';
-import { type AnyOptions, policyOf } from './policy.js';
+import { type AnyOptions, asksForMore, policyOf } from './policy.js';
 import { type GuardedRequest, payloadOf } from './request.js';
 
 const NO_OWN_KEY = 'The request has no id by which to tell it from its duplicates.';
@@ -33,11 +33,11 @@ export class IdempotencyGuard extends Guard {
     super(core, policyOf('idempotency', core, options, adapterRules));
     this.identify = options.identify as IdempotencyGuard['identify'];
     this.ownKey = options.key as IdempotencyGuard['ownKey'];
-    this.required = options.required ?? this.policy.transaction;
+    this.required = options.required ?? (this.policy.transaction || this.policy.resume);
     this.ttl = options.ttl ?? core.ttl;
-    if (this.policy.transaction && !this.required) {
+    if ((this.policy.transaction || this.policy.resume) && !this.required) {
       throw misuse(
-        'idempotency with transaction: true needs a key on every request. Remove required: false.',
+        `idempotency with ${this.policy.resume ? 'resume' : 'transaction'}: true needs a key on every request. Remove required: false.`,
       );
     }
   }
@@ -87,9 +87,9 @@ export class IdempotencyGuard extends Guard {
 /** A second `idempotency` on one request would otherwise wait for the first one's claim. */
 function isClaimedEarlier({ core, policy, outer }: GuardedRequest, id: string): boolean {
   const earlier = outer?.closest((other) => other.core === core && other.recorder?.held.claim.id === id);
-  if (earlier && policy.transaction && !earlier.policy.transaction) {
+  if (earlier && asksForMore(policy, earlier.policy)) {
     throw misuse(
-      'an earlier idempotency has claimed this key without a transaction. Exempt this route there, with "skip".',
+      'an earlier idempotency has claimed this key without a transaction or resume. Exempt this route there, with "skip".',
     );
   }
   return earlier !== undefined;

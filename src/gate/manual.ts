@@ -1,6 +1,6 @@
 import { AT_ONCE } from '../claims/claims.js';
+import { codeFor } from '../claims/denials.js';
 import type { ResponseRecorder } from '../claims/recorder.js';
-import { codeFor } from '../claims/refusal-code.js';
 import { runTask } from '../common/awaitable.js';
 import { OncegateError, Refusal, type RefusalCode } from '../common/errors.js';
 import { publish } from '../common/events.js';

@@ -2,6 +2,7 @@ import type { Awaitable } from '../common/awaitable.js';
 import { misuse } from '../common/errors.js';
 import { BOOLEAN, FUNCTION, oneOf, type Rule, STATUSES, TTL, validate, WAIT } from '../common/options.js';
 import type { OnDisconnect } from '../http/exchange.js';
+import { requireResumable } from '../steps/options.js';
 import type { Core } from './core.js';
 import type { Identity } from './identity.js';
 
@@ -17,6 +18,8 @@ export interface GuardOptions<Request> {
   releaseOn?: readonly number[];
   /** On PostgreSQL and MySQL: the claim, the writes through `tx` and the response commit together. */
   transaction?: boolean;
+  /** A retry after a crash, a throw or a 5xx runs the handler again, and skips the steps that have finished. */
+  resume?: boolean;
   /** Runs again when the first request's process died. Only for handlers that are safe to repeat. */
   rerunAfterCrash?: boolean;
   /** Publishes each refusal as an event and lets the request run. Protects nothing. */
@@ -59,6 +62,7 @@ const SHARED_RULES = {
   wait: WAIT,
   releaseOn: STATUSES,
   transaction: BOOLEAN,
+  resume: BOOLEAN,
   rerunAfterCrash: BOOLEAN,
   reportOnly: BOOLEAN,
   onDisconnect: oneOf('finish', 'abort'),
@@ -91,6 +95,7 @@ export interface Policy {
   readonly releaseOn: readonly number[];
   readonly links: boolean;
   readonly transaction: boolean;
+  readonly resume: boolean;
   readonly rerunAfterCrash: boolean;
   readonly reportOnly: boolean;
   readonly onDisconnect: OnDisconnect;
@@ -107,6 +112,7 @@ export function policyOf(
   validate(caller, options, { ...RULES[caller], ...adapterRules });
   const { transaction = false, reportOnly = false } = options;
   const mode = reportOnly && (options.mode ?? 'replay') === 'replay' ? 'reject' : (options.mode ?? 'replay');
+  if (options.resume) requireResumable(caller, options);
   if (transaction) core.requireTransactions(caller);
   if (transaction && (reportOnly || mode === 'check')) {
     throw misuse(
@@ -121,9 +127,15 @@ export function policyOf(
     releaseOn: [...(options.releaseOn ?? [400, 401, 403, 422, 429])],
     links: options.links ?? false,
     transaction,
+    resume: options.resume ?? false,
     rerunAfterCrash: options.rerunAfterCrash ?? false,
     reportOnly,
     onDisconnect: options.onDisconnect ?? 'finish',
     hasOnRefusal: options.onRefusal !== undefined,
   };
+}
+
+/** Whether `inner` asks for something that a guard with the policy `outer` did not give when it claimed. */
+export function asksForMore(inner: Policy, outer: Policy): boolean {
+  return (inner.transaction && !outer.transaction) || (inner.resume && !outer.resume);
 }

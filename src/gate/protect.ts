@@ -13,7 +13,7 @@ import type { GateContext } from './context.js';
 import { coreOf } from './core.js';
 import { Endpoints } from './endpoints.js';
 import { Guard } from './guard.js';
-import { type AnyOptions, policyOf } from './policy.js';
+import { type AnyOptions, asksForMore, policyOf } from './policy.js';
 import { withRecovery } from './refuse.js';
 import type { GuardedRequest } from './request.js';
 
@@ -84,8 +84,8 @@ function* offerNextToken(request: GuardedRequest, outcome: CheckOutcome): Task<C
 
 /** A second `protect` on one request adds to the first one's decision, and never claims twice. */
 function joinEarlier(request: GuardedRequest, earlier: GuardedRequest): undefined {
-  const { mode, transaction } = request.policy;
-  if ((transaction && !earlier.policy.transaction) || (earlier.policy.mode === 'check' && mode !== 'check')) {
+  const { mode } = request.policy;
+  if (asksForMore(request.policy, earlier.policy) || (earlier.policy.mode === 'check' && mode !== 'check')) {
     throw misuse(
       'an earlier protect has let this request in on weaker terms. Exempt this route there, with "skip".',
     );

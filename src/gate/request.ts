@@ -79,7 +79,7 @@ export function recordersOf(request: GuardedRequest | undefined): ResponseRecord
   return [...(request.recorder ? [request.recorder] : []), ...recordersOf(request.outer)];
 }
 
-/** Has every guard give its claim back when the response ends. */
+/** Has every guard give its claim back when the response ends. A request with steps that had effects only stops. */
 export function releaseClaims(request: GuardedRequest): void {
   for (const recorder of recordersOf(request)) recorder.settleAs = 'release';
 }

@@ -1,5 +1,5 @@
+import { codeFor } from '../claims/denials.js';
 import { type HeldClaim, transactionClient } from '../claims/held-claim.js';
-import { codeFor } from '../claims/refusal-code.js';
 import { decodeResult, encodeError, encodeValue } from '../claims/stored-value.js';
 import type { Awaitable } from '../common/awaitable.js';
 import { canonical } from '../common/canonical.js';
@@ -7,6 +7,9 @@ import { digest } from '../common/crypto.js';
 import { misuse, OncegateError, type RefusalCode } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { BOOLEAN, type Rule, TTL, validate, WAIT } from '../common/options.js';
+import { requireResumable, type WithSteps, withoutResume } from '../steps/options.js';
+import { claimResumable, Resumable, takenOver } from '../steps/resumable.js';
+import { Steps } from '../steps/steps.js';
 import type { TransactionClient } from '../stores/contract.js';
 import type { Core } from './core.js';
 
@@ -20,12 +23,14 @@ export interface RunOptions {
   wait?: number;
   /** On PostgreSQL and MySQL: the claim, the writes through `tx` and the value commit together. */
   transaction?: boolean;
+  /** A retry after a crash or a throw runs the work again, and skips the steps that have finished. */
+  resume?: boolean;
   /** Runs again when the first run's process died. Only for work that is safe to repeat. */
   rerunAfterCrash?: boolean;
 }
 
 /** What the work of `gate.run` is given. */
-export interface RunContext {
+export interface RunContext extends WithSteps {
   /** With `transaction: true`: the client of the open transaction. */
   readonly tx: TransactionClient;
   /** Declares that nothing happened, so that the key can run again. */
@@ -37,6 +42,7 @@ const RULES: Record<keyof RunOptions, Rule> = {
   ttl: TTL,
   wait: WAIT,
   transaction: BOOLEAN,
+  resume: BOOLEAN,
   rerunAfterCrash: BOOLEAN,
 };
 
@@ -57,6 +63,7 @@ export async function runOnce<T>(
   if (typeof key !== 'string' || key === '')
     throw refuse('key_invalid', 'The key must be a string that is not empty.');
   const { ttl = core.ttl, wait = 10_000, transaction = false, rerunAfterCrash = false } = options;
+  if (options.resume) requireResumable('gate.run', { ...options });
   if (transaction) core.requireTransactions('gate.run');
   const meaning = canonical(options.payload);
   if (meaning === undefined) throw refuse('too_large', 'The payload is nested too deeply.');
@@ -68,7 +75,10 @@ export async function runOnce<T>(
     expiresAt: core.now() + ttl,
     takeOver: rerunAfterCrash,
   });
-  const claimed = await core.claims.acquire(claim, { wait, transaction });
+  const claimed = await (options.resume
+    ? claimResumable(core, claim, { wait }, key)
+    : core.claims.acquire(claim, { wait, transaction }));
+  if (claimed instanceof Resumable) return performInSteps(claimed, work);
   if (claimed.state === 'held') return perform(core, claimed, work);
 
   const code = codeFor(claimed, fingerprint);
@@ -92,6 +102,7 @@ async function perform<T>(
     release() {
       released = true;
     },
+    step: withoutResume,
   };
   let value: T;
   try {
@@ -105,5 +116,37 @@ async function perform<T>(
     ? core.claims.release(held)
     : core.claims.record(held, encodeValue(value, core.maxResponseSize)));
   if (refusal) throw refuse(refusal.code, refusal.detail);
+  return value;
+}
+
+async function performInSteps<T>(
+  resumable: Resumable,
+  work: (context: RunContext) => Awaitable<T>,
+): Promise<T> {
+  const steps = new Steps(resumable);
+  let released = false;
+  const context: RunContext = {
+    get tx() {
+      return transactionClient(undefined);
+    },
+    release() {
+      released = true;
+    },
+    step: (name, stepWork, options) => steps.step(name, stepWork, options),
+  };
+  let value: T;
+  try {
+    value = await work(context);
+  } catch (error) {
+    await steps.end();
+    await (released ? resumable.release() : resumable.stop());
+    const refusal = steps.refusals.get(error);
+    if (refusal) publish('refused', undefined, { code: refusal.code, reportOnly: false });
+    throw error;
+  }
+  await steps.end();
+  if (released) await resumable.release();
+  else if (!(await resumable.record(encodeValue(value, resumable.settings.maxResponseSize))))
+    throw refuse('in_progress', takenOver().detail);
   return value;
 }

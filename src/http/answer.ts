@@ -57,3 +57,6 @@ export const NOT_FOUND = plainAnswer(404, 'Not Found');
 
 /** What duplicates get when the first request's handler threw, and no framework answered for it. */
 export const SERVER_ERROR = plainAnswer(500, 'Internal Server Error');
+
+/** On a failure: the request has steps, so sending it again finishes it. */
+export const RESUME_HEADER: HeaderList[number] = ['idempotent-resumable', 'true'];

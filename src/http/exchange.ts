@@ -1,4 +1,5 @@
 import type { Awaitable } from '../common/awaitable.js';
+import type { Refusal } from '../common/errors.js';
 import type { Answer, Head, HeaderList } from './answer.js';
 
 /** The headers of a response that is about to leave. */
@@ -46,11 +47,17 @@ export type Body = ParsedBody | RawBody;
 
 export const NO_BODY: ParsedBody = { parsed: undefined };
 
+/** An answer to send in place of the handler's. */
+export interface Replacement extends Answer {
+  /** Set if it is a refusal. */
+  readonly refusal?: Refusal;
+}
+
 /** Takes the response of a request that holds a claim. */
 export interface Recorder {
   /** A body of more bytes than this is not worth keeping. */
   readonly limit: number;
-  /** The request runs in a transaction, so nothing may be sent before `finish` has committed it. */
+  /** The request runs in a transaction or in steps, so nothing may be sent before `finish` has settled it. */
   readonly holdsBack: boolean;
   /** The gate's lease. A half-sent response may go on for this long after its client has left. */
   readonly lease: number;
@@ -65,7 +72,7 @@ export interface Recorder {
    * Takes the response, with no `body` if that was over the limit. Never rejects. Only when `holdsBack` can
    * it give an answer, to be sent instead.
    */
-  finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Answer | undefined>;
+  finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Replacement | undefined>;
   /** The response will never be whole. Does nothing after `finish`. */
   breakOff(): void;
 }

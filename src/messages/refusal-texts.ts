@@ -35,6 +35,10 @@ const en = {
   'oncegate.store_unavailable.title': 'Please try again in a moment',
   'oncegate.store_unavailable':
     'We cannot take this right now. It is safe to reload this page: it will not be handled twice.',
+  'oncegate.interrupted.title': 'This did not finish',
+  'oncegate.interrupted': 'Something cut us off while we were handling it.',
+  'oncegate.resume':
+    'Reload this page to send it again. That finishes it, and nothing that was already done is repeated.',
   'oncegate.home': 'Go to the home page',
   'oncegate.recovery.title': 'What you entered',
   'oncegate.recovery.omitted':
@@ -72,6 +76,9 @@ const zh: typeof en = {
   'oncegate.outcome_unknown': '处理过程中出现故障，我们没有再次执行。重新开始之前，请先确认它是否已生效。',
   'oncegate.store_unavailable.title': '请稍后重试',
   'oncegate.store_unavailable': '暂时无法受理。您可以放心刷新本页，不会重复处理。',
+  'oncegate.interrupted.title': '处理未完成',
+  'oncegate.interrupted': '处理过程被中断了。',
+  'oncegate.resume': '请刷新本页重新提交。系统会继续完成处理，已完成的部分不会重复。',
   'oncegate.home': '返回首页',
   'oncegate.recovery.title': '您填写的内容',
   'oncegate.recovery.omitted': '本页不包含密码、银行卡号和文件。如有需要，请重新填写。',

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { type Refusal, type RefusalCode, retryHeaders } from '../common/errors.js';
 import { escapeHtml } from '../common/html.js';
-import type { Answer, HeaderList } from '../http/answer.js';
+import { type Answer, type HeaderList, RESUME_HEADER } from '../http/answer.js';
 import { REFUSAL_TEXTS } from '../messages/refusal-texts.js';
 import type { Translations } from '../messages/translations.js';
 import { page, pageHeaders } from './page.js';
@@ -27,8 +27,12 @@ function textOf(translations: Translations, locale: string, key: string): string
   return translations.find(locale, key, REFUSAL_TEXTS)?.replaceAll("''", "'") ?? key;
 }
 
-function commonHeaders(code: RefusalCode): HeaderList {
-  return [...Object.entries(retryHeaders(code)), ['x-content-type-options', 'nosniff']];
+function commonHeaders(code: RefusalCode, resumes: boolean): HeaderList {
+  return [
+    ...Object.entries(retryHeaders(code)),
+    ...(resumes ? [RESUME_HEADER] : []),
+    ['x-content-type-options', 'nosniff'],
+  ];
 }
 
 /** What to tell a user about a refusal. */
@@ -38,11 +42,11 @@ export function refusalText(code: RefusalCode, translations: Translations, local
 
 /** A refusal as `application/problem+json`, for programs. */
 export function refusalJson(
-  { code, status, detail }: Refusal,
+  { code, status, detail, resumes }: Refusal,
   translations: Translations,
   locale: string,
 ): Answer {
-  const headers = commonHeaders(code);
+  const headers = commonHeaders(code, resumes);
   headers.push(['content-type', 'application/problem+json'], ['cache-control', 'no-store']);
   const problem = {
     type: 'about:blank',
@@ -56,15 +60,15 @@ export function refusalJson(
 
 /** A refusal as a page, for people. */
 export function refusalPage(
-  { code, status, recovery }: Refusal,
+  { code, status, recovery, resumes }: Refusal,
   translations: Translations,
   locale: string,
 ): Answer {
   const text = (key: string): string => textOf(translations, locale, key);
   const content = `<p data-code="${code}">${escapeHtml(refusalText(code, translations, locale))}</p>
-${recovery ? recoveryForm(recovery, text) : ''}
+${resumes ? `<p>${escapeHtml(text('oncegate.resume'))}</p>` : ''}${recovery ? recoveryForm(recovery, text) : ''}
 <p><a href="/">${escapeHtml(text('oncegate.home'))}</a></p>`;
-  const headers = commonHeaders(code);
+  const headers = commonHeaders(code, resumes);
   // A page with a token stays in the history cache, so that Back and submit is a duplicate.
   headers.push(...pageHeaders(locale), ['cache-control', recovery ? 'private, no-cache' : 'no-store']);
   // An application's "no-referrer" would make the form's Origin "null" over plain HTTP.

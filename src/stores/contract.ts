@@ -14,6 +14,7 @@ export interface Claim {
   readonly issuedAt: number | undefined;
   /** The record is kept until then, and for at least one lease after its last write. */
   readonly expiresAt: number;
+  /** May be 0, which makes the record `unknown` at once. */
   readonly lease: number;
   /** Take over a record with the same fingerprint whose lease ran out. */
   readonly takeOver: boolean;
@@ -73,10 +74,14 @@ export interface Store {
   onIssue?(): unknown;
   /** Set by a store that lives in one process. Tokens issued for another instance count as expired. */
   readonly instance?: string;
+  /** For `gate.unfinished`: the ids that start with `u`, found without reading the other records. It may give some that are gone. */
+  list?(): Awaitable<string[]>;
   /** Like `claim`, inside a new transaction. Must not wait for another transaction on the same id. */
   begin?(claim: Claim): Promise<BeginResult>;
 }
 
+/** How the ids start that `list` gives. */
+export const LISTED = 'u';
 export const OUTCOME_UNKNOWN = 'outcome_unknown';
 export const CLAIMED = { state: 'claimed' } as const;
 export const FREE = { state: 'free' } as const;

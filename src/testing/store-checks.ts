@@ -105,6 +105,26 @@ export const CHECKS: Record<string, (store: Store, options: StoreSuiteOptions) =
     assert.equal(await store.record(claim, 'late'), false);
   },
 
+  async "a lease of 0 leaves the record unknown at once, and still its owner's"(store) {
+    const [stopped, marked] = [await won(store), await won(store, { lease: 0 })];
+    assert.equal(await store.renew({ ...stopped, lease: 0 }), true);
+    for (const claim of [stopped, marked]) {
+      await reaches(store, claim, 'unknown');
+      assert.equal(await store.record(claim, 'late'), true);
+      assert.equal((await store.read(rival(claim))).state, 'done');
+    }
+  },
+
+  async 'if it has list: it gives the ids that start with u, until they are released'(store) {
+    if (!store.list) return;
+    const [listed, other] = [await won(store, { ...asKey, id: `u${randomText(34)}` }), await won(store)];
+    const among = async (): Promise<string[] | undefined> =>
+      (await store.list?.())?.filter((id) => id === listed.id || id === other.id);
+    assert.deepEqual(await among(), [listed.id]);
+    await store.release(listed);
+    assert.deepEqual(await among(), []);
+  },
+
   async 'a token is never free again: it goes from done to expired'(store) {
     const claim = await won(store, { expiresAt: nowOf(store) + 4 * BRIEF, lease: BRIEF });
     await store.record(claim, 'outcome');

@@ -331,6 +331,28 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
     assert.equal(await runs(), 2);
   });
 
+  test('with resume, a retry after a throw and a 503 finishes the request, and skips its finished step', async () => {
+    for (const guard of ['resume', 'resumeapi']) {
+      const { visitor, path, token, runs } = begin({ 'idempotency-key': randomUUID() });
+      const _csrf = await token();
+      const answers = [];
+      for (let i = 0; i < 4; i++) answers.push(await visitor.post(path(guard, 'steps'), { _csrf }));
+      assert.deepEqual(
+        answers.map(({ status, headers }) => [status, headers['idempotent-resumable']]),
+        [
+          [500, 'true'],
+          [503, 'true'],
+          [200, undefined],
+          [200, undefined],
+        ],
+      );
+      assert.deepEqual(
+        [answers[2].json, answers[3].replayed, await runs()],
+        [['charged in run 1', 3], true, 3],
+      );
+    }
+  });
+
   test('a replay has a content coding that its own request accepts', async () => {
     const { visitor, path, token } = begin();
     const _csrf = await token();

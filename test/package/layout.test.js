@@ -10,7 +10,7 @@ const ROWS = [
   ['actions', 'forms'],
   ['adapters', 'binding', 'testing'],
   ['gate'],
-  ['refusals'],
+  ['refusals', 'steps'],
   ['claims', 'payload'],
   ['tokens'],
   ['http', 'stores', 'messages'],

@@ -78,6 +78,7 @@ test('the gate and the adapters import no actions, forms, driver or framework', 
     'on-headers',
     'payload',
     'refusals',
+    'steps',
     'stores',
     'tokens',
   ]);

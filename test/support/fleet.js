@@ -51,6 +51,11 @@ export async function fleet(t, common, each) {
     memory: async () => (await visitor.get('/?memory')).json,
     post: (index, _csrf, query, signal) =>
       visitor.at(workers[index].url).post(`/?${query}`, { _csrf }, {}, { agent, signal }),
+    /** The path names the order, so that an operator can tell which one a listed request is. */
+    checkout: (index, _csrf, order, headers, signal) =>
+      visitor
+        .at(workers[index].url)
+        .post(`/checkout/${order}?order=${order}`, { _csrf }, headers, { agent, signal }),
     runs: () => readFileSync(ledger, 'utf8').split('\n').filter(Boolean),
     /** Lets the handler of an order that was posted with `held` finish. */
     finish: (order) => writeFileSync(`${ledger}.${order}`, ''),

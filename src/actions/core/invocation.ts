@@ -9,7 +9,7 @@ import type { Awaitable } from '../../common/awaitable.js';
 import { misuse, type OncegateError } from '../../common/errors.js';
 import { type GateContext, requestOf } from '../../gate/context.js';
 import { wantedLocales } from '../../gate/refuse.js';
-import { type GuardedRequest, recordersOf } from '../../gate/request.js';
+import { type GuardedRequest, recordersOf, releaseClaims } from '../../gate/request.js';
 import { isSafeMethod } from '../../http/intent.js';
 import type { Argument } from '../../messages/format.js';
 import { Language } from '../../messages/language.js';
@@ -135,7 +135,7 @@ export class Invocation implements ActionContext<Schema | undefined> {
 
   /** Gives the token back, unless an earlier action of a chain has run. */
   releaseIfUnspent(): void {
-    if (!recordersOf(this.guarded).some(({ settleAs }) => settleAs === 'record')) this.gate.release();
+    if (!recordersOf(this.guarded).some(({ settleAs }) => settleAs === 'record')) releaseClaims(this.guarded);
   }
 
   /** Fills `fields`: from the query for GET, and from the body for the rest. */

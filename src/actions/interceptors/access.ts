@@ -14,18 +14,20 @@ export interface TokenParams {
   wait: number;
   /** On PostgreSQL and MySQL: the claim, the writes through `c.gate.tx` and the response commit together. */
   transaction: boolean;
+  /** A retry after a crash, a throw or a 5xx runs the action again, and skips the steps of `c.gate.step` that have finished. */
+  resume: boolean;
 }
 
-const TOKEN_DEFAULTS: TokenParams = { wait: 10_000, transaction: false };
+const TOKEN_DEFAULTS: TokenParams = { wait: 10_000, transaction: false, resume: false };
 
 function tokenCheck(
   mode: 'replay' | 'reject',
-  { wait, transaction }: TokenParams,
+  { wait, transaction, resume }: TokenParams,
   { app, results, definition }: Setting,
 ): Layer['run'] {
   // The guard gives an error in place of its own answer when it has an `onRefusal`.
   const onRefusal = results.has('invalid.token') ? () => {} : undefined;
-  const guard = new ProtectGuard(app.gate, { mode, wait, transaction, onRefusal });
+  const guard = new ProtectGuard(app.gate, { mode, wait, transaction, resume, onRefusal });
   return async (c, next) => {
     const { state } = c;
     if (isSafeMethod(state.exchange.method)) return next();

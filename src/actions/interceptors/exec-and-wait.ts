@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../../binding/form-state.js';
 import { AT_ONCE } from '../../claims/claims.js';
-import { codeFor } from '../../claims/refusal-code.js';
+import { codeFor } from '../../claims/denials.js';
 import { digest, randomText } from '../../common/crypto.js';
 import { Refusal } from '../../common/errors.js';
 import { escapeHtml } from '../../common/html.js';

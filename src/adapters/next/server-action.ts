@@ -2,7 +2,7 @@ import { headers } from 'next/headers.js';
 import { decodeResult, encodeError, encodeValue } from '../../claims/stored-value.js';
 import type { Awaitable } from '../../common/awaitable.js';
 import { digest } from '../../common/crypto.js';
-import { COMMIT_FAILED, OncegateError } from '../../common/errors.js';
+import { OncegateError, type Refusal } from '../../common/errors.js';
 import { BOOLEAN, matching } from '../../common/options.js';
 import { type GateContext, markThrown } from '../../gate/context.js';
 import type { Gate } from '../../gate/gate.js';
@@ -18,7 +18,10 @@ import { HeadersExchange } from './exchange.js';
 
 /** The options of `protectAction`. */
 export interface ActionOptions<Refused>
-  extends Pick<ProtectPolicy<never>, 'mode' | 'wait' | 'transaction' | 'rerunAfterCrash' | 'reportOnly'> {
+  extends Pick<
+    ProtectPolicy<never>,
+    'mode' | 'wait' | 'transaction' | 'resume' | 'rerunAfterCrash' | 'reportOnly'
+  > {
   /** The login session's id, if any. Give `pageGate` the same function. */
   identify?: () => Awaitable<Identity>;
   /** Gives the action's result for a refused call. Without it the refusal is thrown. */
@@ -58,7 +61,7 @@ async function perform<Result>(
   run: () => Awaitable<Result>,
 ): Promise<Result> {
   const newCookies = await watchCookies();
-  const finish = async (status: number, encode: (limit: number) => string): Promise<void> => {
+  const finish = async (status: number, encode: (limit: number) => string): Promise<Refusal | undefined> => {
     const own: string[] = [];
     const append = (_: string, cookie: string): unknown => own.push(cookie);
     for (const listener of exchange.listeners) listener({ status, get: () => undefined, set() {}, append });
@@ -66,8 +69,7 @@ async function perform<Result>(
     const { recorder } = exchange;
     const cookieHeaders: HeaderList = newCookies().map((cookie) => ['set-cookie', cookie]);
     const instead = await recorder?.finish({ status, headers: cookieHeaders }, encode(recorder.limit));
-    if (instead?.status === 503) throw new OncegateError('store_unavailable', COMMIT_FAILED);
-    if (instead) throw new OncegateError('outcome_unknown');
+    return instead?.refusal;
   };
   let value: Result;
   try {
@@ -75,12 +77,15 @@ async function perform<Result>(
   } catch (error) {
     const navigation = navigationOf(error);
     if (!navigation?.location) markThrown(context, error);
-    await finish(navigation?.status ?? 500, () =>
+    const refusal = await finish(navigation?.status ?? 500, () =>
       navigation ? NAVIGATION + navigation.digest : encodeError(error),
     );
+    // A redirect must not tell of a success that was not committed.
+    if (navigation && refusal) throw new OncegateError(refusal.code, refusal.detail);
     throw error;
   }
-  await finish(200, (limit) => encodeValue(value, limit));
+  const refusal = await finish(200, (limit) => encodeValue(value, limit));
+  if (refusal) throw new OncegateError(refusal.code, refusal.detail);
   return value;
 }
 

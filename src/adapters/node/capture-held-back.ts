@@ -11,7 +11,7 @@ import {
 } from './headers.js';
 import { callbackOf, Written } from './written.js';
 
-/** Sends nothing until the transaction has committed. */
+/** Sends nothing until the request's transaction or steps are settled. */
 export class HeldBackCapture extends Capture {
   private headWritten = false;
 
@@ -58,8 +58,7 @@ export class HeldBackCapture extends Capture {
       trailers: this.trailers,
     };
     const afterEnd = this.expectSession();
-    const kept = written.size > recorder.limit ? undefined : answer.body;
-    this.sendAfter(recorder.finish(answer, kept, answer.trailers), (instead) => {
+    this.sendAfter(recorder.finish(answer, answer.body, answer.trailers), (instead) => {
       this.headWritten = false;
       if (instead) clearStatusMessage(res);
       // Whatever was set since the handler ended is not part of the response that was committed.

@@ -10,6 +10,7 @@ import {
   type OutgoingHeaders,
   type ParsedBody,
   type Recorder,
+  type Replacement,
 } from '../../http/exchange.js';
 import { forwarded } from '../shared/forwarded.js';
 import { chunksOf, freeBody, freeingBodyAtEnd, streamOf } from './body.js';
@@ -125,13 +126,13 @@ export class WebExchange<Native> implements Exchange<Native> {
     }
   }
 
-  /** The handler threw, and the runtime will answer. */
-  async fail(): Promise<void> {
+  /** The handler threw. Gives the gate's own answer to that, if it has one. Otherwise the runtime will answer. */
+  async fail(): Promise<Replacement | undefined> {
     const { captured, kept } = this;
     this.captured = undefined;
     if (kept) freeBody(this.request, kept);
     captured?.disconnect.end();
-    await captured?.recorder.finish(SERVER_ERROR, SERVER_ERROR.body);
+    return captured?.recorder.finish(SERVER_ERROR, SERVER_ERROR.body);
   }
 
   protected replaceRequest(init: RequestInit): void {

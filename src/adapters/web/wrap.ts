@@ -1,6 +1,6 @@
 import type { Awaitable } from '../../common/awaitable.js';
 import { OncegateError } from '../../common/errors.js';
-import type { GateContext } from '../../gate/context.js';
+import { type GateContext, markThrown } from '../../gate/context.js';
 import type { Decision, Guard } from '../../gate/guard.js';
 import { NOT_FOUND, type Reply } from '../../http/answer.js';
 import { type Mountable, type Route, router } from '../../http/mountable.js';
@@ -33,8 +33,7 @@ export async function serve<Incoming extends Request>(
       response = await (onRefusal?.(decision, request) as Awaitable<Response>);
     else response = toResponse(decision);
   } catch (error) {
-    await exchange.fail();
-    throw error;
+    return answerThrow(exchange, error);
   }
   return exchange.complete(response, decision === undefined);
 }
@@ -50,8 +49,7 @@ export async function serveRoute(
     const reply = (await route?.(exchange, outer)) ?? NOT_FOUND;
     return await exchange.complete(respond(reply));
   } catch (error) {
-    await exchange.fail();
-    throw error;
+    return answerThrow(exchange, error);
   }
 }
 
@@ -65,4 +63,14 @@ export function mountHandler(
     const exchange = new WebExchange(request, request, trustProxy);
     return serveRoute(find(exchange.url), exchange, contextOf(request));
   };
+}
+
+/** Throws `error` on for the runtime to answer, unless the request has steps and the gate must say how to go on. */
+async function answerThrow(exchange: WebExchange<unknown>, error: unknown): Promise<Response> {
+  markThrown(contextOf(exchange.request), error);
+  const instead = await exchange.fail();
+  if (!instead?.refusal) throw error;
+  // The runtime would have logged it.
+  if (instead.refusal.code === 'interrupted') console.error(error);
+  return toResponse(instead);
 }

@@ -5,6 +5,7 @@ import {
   type ClaimResult,
   EXPIRED,
   FREE,
+  LISTED,
   type ReadResult,
   type Store,
 } from '../contract.js';
@@ -99,6 +100,10 @@ export class MemoryStore implements Store {
     if (this.running.size === 1) this.running = new Map();
     else this.running.delete(claim.id);
     return true;
+  }
+
+  list(): string[] {
+    return [...this.running.keys()].filter((id) => id.startsWith(LISTED));
   }
 
   private find(claim: Claim, now: number): ReadResult {

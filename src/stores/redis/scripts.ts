@@ -110,3 +110,16 @@ return remembered(KEYS[1], start, false, ARGV[2]) and now or '${NEEDS_FACTS}'`;
 
 /** Gives nothing if scripts may not call INFO. */
 export const EVICTION_POLICY = `return string.match(tostring(redis.pcall('INFO', 'memory')), 'maxmemory_policy:(%S+)')`;
+
+// Format 2: the key "listed" beside the records is a sorted set of the ids that `list` gives, by when they expire.
+
+/** KEYS: listed. ARGV: id, when it expires. */
+export const ADD_TO_LIST = script(`${NOW}
+redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', string.format('%.0f', now))
+return redis.call('ZADD', KEYS[1], ARGV[2], ARGV[1])`);
+
+/** KEYS: listed. ARGV: id. */
+export const REMOVE_FROM_LIST = script(`return redis.call('ZREM', KEYS[1], ARGV[1])`);
+
+/** KEYS: listed. */
+export const LIST = script(`return redis.call('ZRANGE', KEYS[1], 0, -1)`);

@@ -6,12 +6,24 @@ import {
   type ClaimResult,
   EXPIRED,
   FREE,
+  LISTED,
   type ReadResult,
   type Store,
 } from '../contract.js';
 import { type Commands, driverFor, type RedisClient, type RedisDriver, runScript } from './client.js';
 import { Replicas } from './replicas.js';
-import { CLAIM, NEEDS_FACTS, PROBE, RECORD, RELEASE, RENEW, type Script } from './scripts.js';
+import {
+  ADD_TO_LIST,
+  CLAIM,
+  LIST,
+  NEEDS_FACTS,
+  PROBE,
+  RECORD,
+  RELEASE,
+  REMOVE_FROM_LIST,
+  RENEW,
+  type Script,
+} from './scripts.js';
 import { askFacts, checkEvictionPolicy, NO_FACTS, warnOfDeniedInfo } from './server-facts.js';
 
 export type { RedisClient };
@@ -78,6 +90,13 @@ class RedisStore implements Store {
 
   async claim(claim: Claim): Promise<ClaimResult> {
     this.clock.syncIfStale();
+    if (claim.id.startsWith(LISTED))
+      await runScript(
+        this.driver,
+        ADD_TO_LIST,
+        [listKey(this.tagOf(claim.id))],
+        [claim.id, `${claim.expiresAt}`],
+      );
     const result = (await this.decide(claim, claim.takeOver ? 'take' : 'claim')) as ClaimResult;
     if (this.replicas && result.state === 'claimed')
       await this.replicas.confirm(sinceKey(this.tagOf(claim.id)), (commands) =>
@@ -98,8 +117,16 @@ class RedisStore implements Store {
     return this.update(RECORD, claim, [`1d ${claim.fingerprint} ${outcome}`]);
   }
 
-  release(claim: Claim): Promise<boolean> {
-    return this.update(RELEASE, claim, []);
+  async release(claim: Claim): Promise<boolean> {
+    const isReleased = await this.update(RELEASE, claim, []);
+    if (isReleased && claim.id.startsWith(LISTED))
+      await runScript(this.driver, REMOVE_FROM_LIST, [listKey(this.tagOf(claim.id))], [claim.id]);
+    return isReleased;
+  }
+
+  async list(): Promise<string[]> {
+    const lists = await Promise.all(this.tags.map((tag) => runScript(this.driver, LIST, [listKey(tag)], [])));
+    return lists.flat().map(String);
   }
 
   private tagOf(id: string): string {
@@ -177,6 +204,7 @@ class RedisStore implements Store {
   }
 }
 
+const listKey = (tag: string): string => `${tag}listed`;
 const sinceKey = (tag: string): string => `${tag}since`;
 
 const RULES: Record<keyof RedisStoreOptions, Rule> = {

@@ -66,6 +66,10 @@ export class SqlStore<Opened extends Table = Table> implements Store {
     return this.withTable((table) => table.release(claim));
   }
 
+  list(): Promise<string[]> {
+    return this.withTable((table) => table.list());
+  }
+
   /** Calls `attempt` until it gives a result, or the table says why the claim cannot win. */
   protected async contend<Result>(
     claim: Claim,

@@ -1,6 +1,6 @@
 import { misuse } from '../../common/errors.js';
 import { MAX_BACKDATING } from '../clock.js';
-import type { Claim, Denial } from '../contract.js';
+import { type Claim, type Denial, LISTED } from '../contract.js';
 import type { Session, Values } from './driver.js';
 
 // Format 1 of the table is the same in every database. A row runs while its outcome is null, and counts as
@@ -139,6 +139,14 @@ export abstract class Table {
 
   async release({ id, owner }: Claim): Promise<boolean> {
     return (await this.session.change(this.statements.release, [id, owner])) > 0;
+  }
+
+  /** A range of the primary key. */
+  list(): Promise<string[]> {
+    return this.session.select(
+      `SELECT id FROM ${this.name} WHERE id >= '${LISTED}' AND id < 'v' AND keep_until > ${this.syntax.now}`,
+      [],
+    );
   }
 
   /** Notes that an emptied table remembers everything from `time` on, or from as near to it as is allowed. */

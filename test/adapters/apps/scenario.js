@@ -25,6 +25,8 @@ export const guards = ({ protect, idempotency }, header, onRefusal) => ({
   check: [protect, { mode: 'check' }],
   manual: [protect, { mode: 'manual' }],
   abort: [protect, { onDisconnect: 'abort' }],
+  resume: [protect, { resume: true }],
+  resumeapi: [idempotency, { identify: () => 'caller', resume: true }],
   links: [protect, { links: true }],
   custom: [protect, { onRefusal }],
   oncegate: [protect, { endpoints: true }],
@@ -70,6 +72,7 @@ export async function act(url, context, readBody, onLeft) {
   if (consumed?.ok === false) return json(consumed, 409);
   const run = (runs.get(id) ?? 0) + 1;
   runs.set(id, run);
+  if (query.has('steps')) return checkout(context, run);
   if (query.has('listen')) onLeft(() => heard.add(id));
   if (query.has('late')) await latchFor(id).opened;
   const hash = createHash('sha256');
@@ -106,6 +109,13 @@ export async function act(url, context, readBody, onLeft) {
     default:
       return json({ run, hash: hash.digest('hex') }, 201, { location: `/orders/${run}` });
   }
+}
+
+/** Throws on its first run, and answers 503 on its second. */
+async function checkout(context, run) {
+  const charge = await context.step('charge', () => `charged in run ${run}`);
+  if (run === 1) throw new Error('expected by the test');
+  return run === 2 ? json('away', 503) : json([charge, await context.step('mail', () => run)]);
 }
 
 async function* chunks(run, id) {
