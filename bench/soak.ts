@@ -1,7 +1,11 @@
 // npm run soak -- [seconds for each store]. Fails if anything runs twice, or memory keeps growing.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createGate } from 'oncegate';
 import { startPostgres, startRedis } from '../test/support/databases.js';
+import { DRIVERS } from '../test/support/drivers.js';
 import { fleet, seeded } from '../test/support/fleet.js';
+import { SECRET } from '../test/support/http.js';
+import { resolveMails, startProvider } from '../test/support/provider.js';
 
 const SECONDS = Math.min(Number(process.argv[2] ?? 40), 3600);
 const CLIENTS = 12;
@@ -20,42 +24,60 @@ interface Answer {
   headers: Record<string, unknown>;
 }
 
-async function soak(name: string, settings: object, server?: Restartable): Promise<boolean> {
+interface Settings {
+  readonly driver: 'memory' | 'ioredis' | 'pg';
+  readonly url: string | number;
+  readonly options?: { readonly transaction?: true; readonly resume?: true };
+}
+
+async function soak(name: string, settings: Settings, server?: Restartable): Promise<boolean> {
   const cleanUps: Array<() => unknown> = [];
+  const provider = await startProvider();
+  await postgres.query('TRUNCATE orders');
   // The first process is never killed, so that its memory can be followed.
   const each = server ? [{}, {}, {}] : [{}];
   const servers = await fleet(
     { after: (cleanUp: () => unknown) => cleanUps.push(cleanUp) },
-    { lease: 1000, ...settings },
+    { lease: 1000, provider: provider.url, ...settings },
     each,
   );
-  const inTransaction = 'options' in settings;
+  const { transaction: inTransaction, resume: inSteps } = settings.options ?? {};
+  /** Orders that were told that their outcome is unknown. With steps, an operator then resolves them. */
+  const stuck = new Map<number, string>();
   const random = seeded(21);
   const anyProcess = (): number => Math.floor(random() * each.length);
   const counts = { orders: 0, requests: 0, disconnects: 0, kills: 0, restarts: 0, unknown: 0, lost: 0 };
   const endAt = performance.now() + SECONDS * 1000;
 
-  async function send(token: string, query: string, signal?: AbortSignal): Promise<Answer | undefined> {
+  async function send(
+    token: string,
+    id: number,
+    work: number,
+    signal?: AbortSignal,
+  ): Promise<Answer | undefined> {
     counts.requests++;
-    const answer: Answer | undefined = await servers
-      .post(anyProcess(), token, query, signal)
-      .catch(() => undefined);
+    const answer: Answer | undefined = await (inSteps
+      ? servers.checkout(anyProcess(), token, id, {}, signal)
+      : servers.post(anyProcess(), token, `order=${id}&work=${work}`, signal)
+    ).catch(() => undefined);
     // A handler's own query fails when the database stops under it. That is rolled back, so the retry must succeed.
     const isUndone = inTransaction && answer?.status === 500;
-    return isUndone || answer?.headers['retry-after'] ? undefined : answer;
+    return isUndone || answer?.headers['retry-after'] || answer?.headers['idempotent-resumable']
+      ? undefined
+      : answer;
   }
 
   async function order(token: string): Promise<void> {
     const id = counts.orders++;
-    const query = `order=${id}&work=${Math.floor(random() * 10)}`;
-    if (random() < 0.2 && !(await send(token, query, AbortSignal.timeout(3)))) counts.disconnects++;
+    const work = Math.floor(random() * 10);
+    if (random() < 0.2 && !(await send(token, id, work, AbortSignal.timeout(3)))) counts.disconnects++;
     const copies = await Promise.all(
-      Array.from({ length: 1 + Math.floor(random() * 3) }, () => send(token, query)),
+      Array.from({ length: 1 + Math.floor(random() * 3) }, () => send(token, id, work)),
     );
     let answer = copies.find(Boolean);
     for (let retries = 0; !answer && retries < 200; retries++)
-      answer = await sleep(50).then(() => send(token, query));
-    if (answer?.code === 'outcome_unknown') counts.unknown++;
+      answer = await sleep(50).then(() => send(token, id, work));
+    if (answer?.code === 'outcome_unknown') stuck.set(id, token);
     else if (!answer?.text.startsWith(`receipt ${id} `)) counts.lost++;
   }
 
@@ -79,12 +101,29 @@ async function soak(name: string, settings: object, server?: Restartable): Promi
   }
 
   await Promise.all([...Array.from({ length: CLIENTS }, client), server && faults(server), watchMemory()]);
+  counts.unknown = stuck.size;
+  if (inSteps) {
+    const { store, close } = await DRIVERS[settings.driver as 'pg'](settings.url);
+    const operator = createGate({ secret: SECRET, store });
+    await resolveMails(operator, provider);
+    for (const [id, token] of stuck)
+      if (!(await send(token, id, 0))?.text.startsWith(`receipt ${id} `)) counts.lost++;
+    counts.lost += (await operator.unfinished()).length;
+    await close();
+  }
+  provider.stop();
   await Promise.all(cleanUps.map((cleanUp) => cleanUp()));
   // In a transaction a run that was undone may be repeated, so there the committed rows count.
-  const effects: string[] = inTransaction
-    ? (await postgres.query('SELECT id FROM orders')).map((row) => Reflect.get(row, 'id'))
-    : servers.runs();
-  const doubles = effects.length - new Set(effects).size;
+  const effects: string[] =
+    settings.driver === 'pg'
+      ? (await postgres.query('SELECT id FROM orders')).map((row) => Reflect.get(row, 'id'))
+      : inSteps
+        ? []
+        : servers.runs();
+  const isRepeated = (id: number): boolean =>
+    ['charge', 'order', 'mail'].some((what) => provider.count(what, id) > 1);
+  const doubles =
+    effects.length - new Set(effects).size + [...Array(counts.orders).keys()].filter(isRepeated).length;
   const figures = [...Object.values(counts), doubles].map((count) => count.toLocaleString('en'));
   console.log(
     `| ${name} | ${figures.join(' | ')} | ${heap.map((bytes) => (bytes / 1e6).toFixed(1)).join(', ')} |`,
@@ -108,5 +147,7 @@ const passed = [
     { driver: 'pg', url: postgres.url, options: { transaction: true } },
     postgres,
   ),
+  await soak('Redis, steps', { driver: 'ioredis', url: redis.url, options: { resume: true } }, redis),
+  await soak('PostgreSQL, steps', { driver: 'pg', url: postgres.url, options: { resume: true } }, postgres),
 ];
 process.exit(passed.every(Boolean) ? 0 : 1);

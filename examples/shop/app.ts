@@ -11,6 +11,7 @@ import { controlsAction } from './controls/page.js';
 import { homePage } from './home.js';
 import { linkRoutes } from './links.js';
 import { recogniseVisitor } from './orders.js';
+import { plugRoutes } from './plug/routes.js';
 import { recipeActions } from './recipes/actions.js';
 import { wizardRoutes } from './wizard.js';
 
@@ -37,6 +38,6 @@ export function createShop(options: GateOptions): Express {
   );
 
   app.get('/', homePage);
-  app.use(checkoutRoutes(gate), wizardRoutes(gate), ajaxRoutes(), linkRoutes(gate));
+  app.use(checkoutRoutes(gate), wizardRoutes(gate), ajaxRoutes(), linkRoutes(gate), plugRoutes());
   return app;
 }

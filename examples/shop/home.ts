@@ -3,6 +3,7 @@ import { html } from 'oncegate/forms';
 import { type Mode, prefixOf, tokenField } from './checkout.js';
 import { layout, orderTable } from './layout.js';
 import { ordersOf } from './orders.js';
+import { plugCard } from './plug/pages.js';
 
 const TRIALS: ReadonlyArray<{ mode: Mode; title: string; code: string; text: string }> = [
   {
@@ -42,8 +43,8 @@ export const homePage: RequestHandler = (req, res) => {
     </section>`,
   );
   const content = html`<h1>Click five times. Pay once.</h1>
-    <p class="lead">The same $42 checkout, three ways. Each button sends its form five times at once, as an impatient customer would.</p>
-    <div class="trials">${trials}</div>
+    <p class="lead">The same $42 checkout, four ways. The first three buttons send their form five times at once, as an impatient customer would.</p>
+    <div class="trials">${trials}${plugCard(req)}</div>
     <section class="card"><h2>Your charges</h2><div id="charges">${orderTable(ordersOf(req))}</div></section>`;
   res.send(layout('Home', content, html`<script type="module" src="/home.js"></script>`));
 };

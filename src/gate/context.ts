@@ -1,9 +1,8 @@
 import { transactionClient } from '../claims/held-claim.js';
-import type { Awaitable } from '../common/awaitable.js';
 import { misuse, Refusal } from '../common/errors.js';
 import { BOOLEAN, type Rule, TEXT, TTL, validate } from '../common/options.js';
 import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
-import { type StepContext, type StepOptions, type WithSteps, withoutResume } from '../steps/options.js';
+import { type WithSteps, withoutResume } from '../steps/options.js';
 import type { ResumableRecorder } from '../steps/recorder.js';
 import type { TransactionClient } from '../stores/contract.js';
 import { type CheckResult, check, consume, revoke } from './manual.js';
@@ -127,8 +126,10 @@ export class RequestGate implements GateContext {
     for (const recorder of resumableRecorders(this.#request)) recorder.forgetsSteps = true;
   }
 
-  step<T>(name: string, work: (context: StepContext) => Awaitable<T>, options?: StepOptions): Promise<T> {
-    return resumableRecorders(this.#request)[0]?.steps.step(name, work, options) ?? withoutResume();
+  // A getter, so that `({ step }) => ...` works, and a request without steps makes no function.
+  get step(): WithSteps['step'] {
+    return (name, work, options) =>
+      resumableRecorders(this.#request)[0]?.steps.step(name, work, options) ?? withoutResume();
   }
 
   get tx(): TransactionClient {

@@ -97,6 +97,22 @@ describe('Next.js, built', () => {
     assert.equal(await runs(id), 1);
   });
 
+  test('a Server Action with resume is finished by its retry', async () => {
+    const [visitor, id] = [new Visitor(server.url), randomUUID()];
+    const { text, token } = await visitor.get(`/checkout?id=${id}`);
+    const parts = [
+      [/id="resumed".*?(\$ACTION_ID_\w+)/s.exec(text)[1], ''],
+      ['_csrf', token],
+      ['id', id],
+    ];
+    const seen = [];
+    for (let i = 0; i < 3; i++) {
+      const { status, headers } = await visitor.postMultipart('/checkout', parts);
+      seen.push(headers.location ?? status);
+    }
+    assert.deepEqual(seen, [500, '/receipt?run=2&charge=1', '/receipt?run=2&charge=1']);
+  });
+
   test("the docs' Server Action runs once", async () => {
     const visitor = new Visitor(server.url);
     const { text, token } = await visitor.get('/pay');

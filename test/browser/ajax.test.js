@@ -65,6 +65,16 @@ describe('Ajax', needsChromium, () => {
     assert.equal(await page.evaluate(failure), 'TimeoutError');
   });
 
+  test('a request that was cut off between its steps is sent again by itself, and charges once', async (t) => {
+    let charges = 0;
+    async function answer(req, res, run) {
+      const charge = await req.gate.step('charge', () => ++charges);
+      res.status(run === 1 ? 500 : 200).json({ charge, run });
+    }
+    const { page } = await open(t, { answer, options: { resume: true } });
+    assert.deepEqual(await post(page), { charge: 1, run: 2 });
+  });
+
   test('an expired token is renewed, but not when an earlier attempt may have run', async (t) => {
     const advance = movableClock(t);
     const answer = (req, res, id) => {

@@ -51,6 +51,31 @@ describe('the shop in Chromium', needsChromium, () => {
     ]);
   });
 
+  test('pulling the plug kills a worker, and the retry ends with one charge, one mail and a receipt', async (t) => {
+    const page = await newPage(t);
+    const cells = (column) => page.locator(`tbody td:nth-of-type(${column})`).allTextContents();
+    const press = (name) =>
+      Promise.all([page.waitForEvent('load'), page.getByRole('button', { name, exact: true }).click()]);
+    for (const [moment, states, resolution] of [
+      ['charge', ['interrupted', 'not started', 'not started']],
+      ['unsent', ['done', 'done', 'interrupted'], 'It was not sent'],
+      ['sent', ['done', 'done', 'interrupted'], 'It was sent'],
+    ]) {
+      await page.goto(shop.url);
+      await page.selectOption('[name=moment]', moment);
+      await press('Pay, and pull the plug');
+      assert.deepEqual(await cells(1), states);
+      if (resolution) {
+        await press('Send it again');
+        assert.match(await page.textContent('ol'), /was killed.*refused: The step "mail" was interrupted/s);
+        await press(resolution);
+      }
+      await press('Send it again');
+      assert.deepEqual(await cells(2), ['1 charge', '1 order', '1 mail']);
+      assert.match(await page.textContent('.receipt'), /^Order \d+, paid by charge/);
+    }
+  });
+
   test('the wizard goes Back and forth until its last page, and then no page can be sent again', async (t) => {
     const page = await newPage(t);
     await page.goto(`${shop.url}/wizard`);

@@ -90,6 +90,14 @@ const CHECKS = {
     },
     { skip: needsRedis.skip || needsPostgres.skip },
   ],
+  'steps.ts': [
+    async (t) =>
+      assertOrdersOnce(await serve(t, 'steps.ts', { DATABASE_URL: await database(t, startPostgres) })),
+    needsPostgres,
+  ],
+  'operator.ts': [
+    async () => assert.equal((await run(['operator.ts'])).stdout, 'welcome:42 mail failed\nsent by hand\n'),
+  ],
   'shutdown.ts': [
     async (t) => {
       const postgres = await startPostgres();

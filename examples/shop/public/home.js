@@ -26,7 +26,7 @@ async function sendRepeatedly(form) {
   form.ariaBusy = null;
 }
 
-for (const form of document.forms) {
+for (const form of [...document.forms].filter(({ dataset }) => dataset.mode)) {
   form.addEventListener('submit', (event) => {
     event.preventDefault();
     if (!form.ariaBusy) sendRepeatedly(form);

@@ -26,3 +26,14 @@ export const tip = protectAction(
   },
   { stateful: true, onRefusal: ({ code }) => ({ calls: 0, text: code }) },
 );
+
+export const resumed = protectAction(
+  gate,
+  async ({ step }, form) => {
+    const run = count(form);
+    const charge = await step('charge', () => run);
+    if (run === 1) throw new Error('expected by the test');
+    redirect(`/receipt?run=${run}&charge=${charge}`);
+  },
+  { resume: true, name: '/resumed' },
+);

@@ -1,6 +1,6 @@
 import { pageGate } from 'oncegate/next';
 import { gate } from '../../scenario.js';
-import { pay } from './actions.js';
+import { pay, resumed } from './actions.js';
 import { Tip } from './tip.js';
 
 export default async function Checkout({ searchParams }) {
@@ -13,6 +13,7 @@ export default async function Checkout({ searchParams }) {
         <input type="hidden" name="id" value={id} />
         <button type="submit">Pay</button>
       </form>
+      <form id="resumed" action={resumed} />
       <Tip token={page.token()} id={id} />
     </main>
   );
