@@ -7,7 +7,7 @@ import { needsPostgres, needsRedis, startPostgres, startRedis } from '../support
 import { DRIVERS } from '../support/drivers.js';
 import { sqliteFile } from '../support/fleet.js';
 import { assertRefused, send } from '../support/http.js';
-import { sampleApp } from './app.js';
+import { sampleApp } from './app-1.js';
 
 const samples = JSON.parse(readFileSync(new URL('v1.json', import.meta.url), 'utf8'));
 const FOREVER = Number.MAX_SAFE_INTEGER;
