@@ -2,18 +2,35 @@ import { spawnSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { buildSync } from 'esbuild';
+import { type BuildOptions, buildSync } from 'esbuild';
+import { minify_sync } from 'terser';
 
-/** Embeds a bundle as a string, so that serving it needs no file and survives an application's bundler. */
-function embed(entry: string, output: string): void {
+function bundle(entry: string, options: BuildOptions = {}): string {
   const { outputFiles } = buildSync({
     entryPoints: [entry],
     bundle: true,
     minify: true,
-    target: 'es2021',
+    target: 'es2022',
+    ...options,
     write: false,
   });
-  writeFileSync(output, `export const TEXT = ${JSON.stringify(outputFiles[0]?.text)};\n`);
+  return outputFiles[0]?.text ?? '';
+}
+
+/** Every page loads this script, so Terser shrinks it further, and shortens the names that only it uses. */
+function pageScript(): string {
+  const bundled = bundle('src/browser/script.ts', {
+    define: { globalThis: 'self', 'globalThis.document': 'document' },
+    tsconfigRaw: { compilerOptions: { useDefineForClassFields: true } },
+  });
+  const ownNames = /^(is|has|on|may)[A-Z]|^(addHeaders|finish|inputs|sent|setToken|token)$/;
+  const options = { compress: { passes: 2, hoist_funs: true }, mangle: { properties: { regex: ownNames } } };
+  return minify_sync(bundled, { ecma: 2020, ...options }).code ?? '';
+}
+
+/** Embeds a bundle as a string, so that serving it needs no file and survives an application's bundler. */
+function embed(text: string, output: string): void {
+  writeFileSync(output, `export const TEXT = ${JSON.stringify(text)};\n`);
 }
 
 const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
@@ -21,6 +38,6 @@ const typescript = dirname(createRequire(import.meta.url).resolve('typescript/pa
 rmSync('dist', { recursive: true, force: true });
 if (spawnSync(process.execPath, [join(typescript, 'bin/tsc')], { stdio: 'inherit' }).status !== 0)
   process.exit(1);
-embed('src/browser/index.ts', 'dist/browser/script-text.js');
-embed('src/forms/client/index.ts', 'dist/forms/client/script-text.js');
-embed('src/forms/client/forms.css', 'dist/forms/client/style-text.js');
+embed(pageScript(), 'dist/browser/script-text.js');
+embed(bundle('src/forms/client/index.ts'), 'dist/forms/client/script-text.js');
+embed(bundle('src/forms/client/forms.css'), 'dist/forms/client/style-text.js');

@@ -1,10 +1,10 @@
-export { OncegateError, type RefusalCode } from './common/errors.js';
+export { OncegateError, type RefusalCode, type RefusalReason } from './common/errors.js';
 export type { GateEvent } from './common/events.js';
 export type { GateContext, TokenOptions } from './gate/context.js';
-export type { GateOptions } from './gate/core.js';
 export { createGate, type Gate } from './gate/gate.js';
 export type { CheckResult } from './gate/manual.js';
 export type { RunContext, RunOptions } from './gate/run.js';
+export type { GateOptions } from './gate/state/core.js';
 export type { Messages } from './messages/translations.js';
 export type { StepContext, StepOptions } from './steps/options.js';
 export type { Resolution, UnfinishedRequest } from './steps/unfinished.js';

@@ -3,9 +3,9 @@ import { type Schema, shapeOf } from '../binding/schema.js';
 import { NOTHING } from '../binding/shape.js';
 import { misuse } from '../common/errors.js';
 import { BOOLEAN, FUNCTION, listOf, matching, OBJECT, type Rule, TEXT, validate } from '../common/options.js';
-import { coreOf } from '../gate/core.js';
 import type { Gate } from '../gate/gate.js';
 import { ProtectGuard } from '../gate/protect.js';
+import { coreOf } from '../gate/state/core.js';
 import { SERVE } from '../http/mountable.js';
 import { compile } from '../messages/format.js';
 import type {
@@ -195,7 +195,7 @@ export function createActions<Native = unknown, Global extends string = never, S
     const made: Action = {
       path,
       methods,
-      url: (urlOptions = {}) => actionUrl(path, methods, urlOptions),
+      url: (urlOptions = {}) => app.core.basePath + actionUrl(path, methods, urlOptions),
       [SERVE]: (exchange, params, outer) => dispatch(compiled, exchange, params, outer),
     };
     compiledActions.set(made, compiled);

@@ -4,7 +4,7 @@ import { misuse, OncegateError, Refusal } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { markThrown } from '../gate/context.js';
 import { renderRefusal } from '../gate/refuse.js';
-import { recordersOf } from '../gate/request.js';
+import { recordersOf } from '../gate/state/request.js';
 import { isReplay, isWhole, NOT_FOUND, plainAnswer, type Reply } from '../http/answer.js';
 import type { Exchange } from '../http/exchange.js';
 import { isSafeMethod, wantsPage } from '../http/intent.js';
@@ -129,7 +129,8 @@ async function run(
   const last: Layer = { name, run: () => (isPoll ? { type: 'answer', answer: NOT_FOUND } : method.run(c)) };
   const result = await resolve(c, await decide(c, [...method.layers, last]));
   for (const listener of c.resultListeners) await listener(result);
-  if (result?.type !== 'chain') return replyOf(result, c.status ?? 200, state.exchange);
+  if (result?.type !== 'chain')
+    return replyOf(result, c.status ?? 200, state.exchange, c.guarded.core.basePath);
   // This action has run, so no status of the next one gives the token back.
   for (const recorder of recordersOf(c.guarded)) recorder.settleAs ??= 'record';
   return run(compiledActions.get(result.action) as Compiled, state, result.method, params, [result.values]);

@@ -5,8 +5,12 @@ import type { Exchange } from '../http/exchange.js';
 import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
 import type { Result } from './core/results.js';
 
-function location({ url, external }: { url: string; external: boolean }, exchange: Exchange): string {
-  const target = resolveUrl(url, exchange.url, exchange.host());
+function location(
+  { url, external }: { url: string; external: boolean },
+  exchange: Exchange,
+  basePath: string,
+): string {
+  const target = resolveUrl(url, basePath + exchange.url, exchange.host());
   if (isOnHost(target, exchange.host())) return ownPath(target);
   if (external) return URL.canParse(url) ? target.href : target.href.slice(target.protocol.length);
   throw misuse('redirect was given a URL of another site. If that is meant, add { external: true }.');
@@ -25,6 +29,7 @@ export function replyOf(
   result: Exclude<Result, { type: 'chain' }>,
   status: number,
   exchange: Exchange,
+  basePath: string,
 ): Reply {
   switch (result?.type) {
     case 'answer':
@@ -42,7 +47,7 @@ export function replyOf(
         body: result.text,
       };
     case 'redirect':
-      return { status: 303, headers: [['location', location(result, exchange)]], body: '' };
+      return { status: 303, headers: [['location', location(result, exchange, basePath)]], body: '' };
     case 'stream': {
       const { body, contentType, filename } = result;
       const headers: HeaderList = [

@@ -5,8 +5,8 @@ import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Decision, Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/state/policy.js';
 import { isReplay, isWhole } from '../http/answer.js';
 import { type Mountable, router } from '../http/mountable.js';
 import { FastifyExchange, mustReadAhead, sendPastHooks } from './fastify/exchange.js';
@@ -55,7 +55,7 @@ function addHooks(app: FastifyInstance, guard: Guard, { onRefusal }: FastifyOpti
     const exchange = new FastifyExchange(request, reply);
     const context = guard.open(exchange, request.gate);
     request.gate = context;
-    if (!guard.appliesTo(exchange.method, exchange.url)) return done();
+    if (!guard.appliesTo(exchange)) return done();
     request[CONTEXT] = context;
     if (payload !== request.raw || !mustReadAhead(request)) return done();
     guard.readAhead(context).then((decision) => follow(decision, request, reply, done), done);
@@ -101,8 +101,8 @@ export function protect(gate: Gate, options: ProtectOptions = {}): FastifyPlugin
     app.addHook('preValidation', addHooks(app, guard, options));
     // Hooks run only for routes. The guard answers these before their handler is reached.
     for (const path of guard.endpoints?.paths ?? []) {
-      if (path.startsWith(app.prefix))
-        app.get(path.slice(app.prefix.length), (_request, reply) => reply.callNotFound());
+      const local = path.startsWith(`${app.prefix}/`) ? path.slice(app.prefix.length) : path;
+      app.get(local, (_request, reply) => reply.callNotFound());
     }
   });
 }

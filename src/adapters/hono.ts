@@ -5,11 +5,12 @@ import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Decision, Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/state/policy.js';
 import { cookiesIn, isReplay, type Reply } from '../http/answer.js';
 import type { Body, Recorder } from '../http/exchange.js';
 import { type Mountable, router } from '../http/mountable.js';
+import { belowSegments } from '../http/url.js';
 import { defendReplayedCookies, recordLateCookies } from './hono/cookies.js';
 import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
 import { WebExchange } from './web/exchange.js';
@@ -35,6 +36,11 @@ export interface ProtectOptions extends ProtectPolicy<Context>, HonoOptions {}
 export interface IdempotencyOptions extends IdempotencyPolicy<Context>, HonoOptions {}
 
 class HonoExchange extends WebExchange<Context> {
+  localPath(): string {
+    // The middleware's own pattern, such as `/shop/*`.
+    return belowSegments(this.url, this.native.req.routePath.split('/').length - 2);
+  }
+
   override body(): Body | Promise<Body> {
     const { req } = this.native;
     this.request = req.raw;

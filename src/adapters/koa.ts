@@ -5,8 +5,8 @@ import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
-import type { IdempotencyPolicy, ProtectPolicy } from '../gate/policy.js';
 import { ProtectGuard } from '../gate/protect.js';
+import type { IdempotencyPolicy, ProtectPolicy } from '../gate/state/policy.js';
 import { type Answer, isReplay, isWhole } from '../http/answer.js';
 import { type Mountable, router } from '../http/mountable.js';
 import { NodeExchange, type Parsed } from './node/exchange.js';
@@ -30,6 +30,10 @@ export interface ProtectOptions extends ProtectPolicy<Context>, KoaOptions {}
 export interface IdempotencyOptions extends IdempotencyPolicy<Context>, KoaOptions {}
 
 class KoaExchange extends NodeExchange<Context> {
+  localPath(): string {
+    return this.native.path;
+  }
+
   override host(): string {
     return this.native.host;
   }

@@ -1,5 +1,5 @@
 import { Refusal } from '../common/errors.js';
-import type { GuardedRequest } from '../gate/request.js';
+import type { GuardedRequest } from '../gate/state/request.js';
 import { isForbidden, nameOf, normalName, type Path, parseName } from './names.js';
 
 /** Text from a form, a file, or a leaf of JSON, which may be an empty object. */

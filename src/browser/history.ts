@@ -3,8 +3,6 @@
 
 type Saved = Record<string, string | undefined>;
 
-/** Tokens that this page may have sent already. */
-export const sent = new Set<string>();
 let restored: Saved = {};
 
 // Not in `history.state`: writing that turns the entry of a page that came from a POST into a GET.
@@ -32,26 +30,17 @@ function save(tokens: Saved): void {
   }
 }
 
-/** A form's token field: one with a one-time token, or an empty one to fill from the endpoint. */
-export function tokenInput(form: HTMLFormElement): HTMLInputElement | undefined {
-  const input = [...form.querySelectorAll<HTMLInputElement>('input[type=hidden]')].find(
-    ({ name, value, dataset }) =>
-      /^1o.\.\d+\./.test(value) || (!value && (name === '_csrf' || 'oncegate' in dataset)),
-  );
+/** The token that the form was sent with, if the user has come Back to it. */
+export function recall(form: HTMLFormElement): string | undefined {
   const key = keyOf(form);
-  const token = restored[key];
-  if (input && token && token === saved()[key]) {
-    input.value = token;
-    sent.add(token);
-  }
-  return input;
+  return restored[key] === saved()[key] ? restored[key] : undefined;
 }
 
 export function remember(form: HTMLFormElement, token: string): void {
   save({ ...saved(), [keyOf(form)]: token });
 }
 
-/** The form was answered in place, and what it holds from now on is new. */
+/** The form stays on the page with a new token. */
 export function forget(form: HTMLFormElement): void {
   restored[keyOf(form)] = undefined;
 }

@@ -1,74 +1,65 @@
-import { forget, remember, sent, tokenInput } from './history.js';
-import { awaitNavigation, lock, unlock } from './lock.js';
-import { fetchToken, setPageToken } from './tokens.js';
-
-/** How soon after an answer a navigation counts as following it. */
-const FOLLOWING = 1000;
+import { allForms, ONE_TIME } from './form.js';
+import { KEY_HEADER, newKey, TOKEN_HEADER } from './protocol.js';
+import type { Attempts } from './retry.js';
+import { loadPageToken, pageToken, setPageToken } from './tokens.js';
 
 /** A script's request, from its start to its answer. */
-export interface Sending {
-  /** The one-time token of the form that it carries, if it carries one. */
-  readonly token: string | undefined;
-  /** That token may have reached the server before. */
-  readonly repeated: boolean;
-  finish(status: number, next: string | null | undefined, redirected: boolean): void;
+export interface Sending extends Attempts {
+  /** Set if the page's token has to be fetched first. */
+  readonly loading: Promise<unknown> | undefined;
+  /** Gives the request its token, and a key unless it has one. */
+  addHeaders(set: (name: string, value: string) => void, hasKey: boolean | undefined): void;
+  finish(
+    status: number | undefined,
+    next: string | null | undefined,
+    isRedirected: boolean | undefined,
+  ): void;
 }
 
-let relock: (() => void) | undefined;
+/** The last request that held a form's token, until it is answered. The same one again is its duplicate. */
+let unanswered: string | undefined;
+let unansweredKey = '';
 
-function carries(body: unknown, { name, value }: HTMLInputElement): boolean {
-  return typeof body === 'string'
-    ? body.includes(value)
-    : (body as FormData | undefined)?.get?.(name) === value;
+/** A body as text, good enough to find a token in it. Bytes cannot be read at once, so they equal no others. */
+export function textOf(body: unknown): string {
+  if (body instanceof FormData) return `${[...body].map(([name, value]) => name + textOf(value))}`;
+  const isBytes = (body as Blob)?.size ?? (body as ArrayBuffer)?.byteLength;
+  return isBytes && !(body instanceof URLSearchParams) ? newKey() : `${body}`;
 }
 
-/** Locks the form whose token is in `body`, whichever library is sending it. */
-export function startSending(body: unknown): Sending {
-  for (const form of document.forms) {
-    const input = tokenInput(form);
-    if (input?.value && carries(body, input)) return sendingForm(form, input);
+/** Works out what a request is to the page's forms, whichever library is sending it. `header` is the caller's own token. */
+export function startSending(url: string, body: unknown, header: string | null | undefined): Sending {
+  const text = `${textOf(body)} ${header} `;
+  const [token = ''] = ONE_TIME.exec(text) ?? [];
+  const holders = allForms().filter((state) => token && (state.token === token || state.sent.has(token)));
+  const submitted = holders.find((state) => state.isSubmission(url, token));
+  // It holds a form's token but is not that form's submission, so it goes with the page's token.
+  const isAside = holders[0] && !submitted;
+  const own = submitted ? token : !isAside && header;
+  const mayHaveRun = submitted ? submitted.sent.has(token) : unanswered === text + url;
+  const onAnswer = submitted?.onRequest(token);
+  const key = isAside && mayHaveRun ? unansweredKey : newKey();
+  if (isAside) {
+    unanswered = text + url;
+    unansweredKey = key;
   }
   return {
-    token: undefined,
-    repeated: false,
-    finish: (_, next) => next?.startsWith('1r') && setPageToken(next),
-  };
-}
-
-function sendingForm(form: HTMLFormElement, input: HTMLInputElement): Sending {
-  const token = input.value;
-  const repeated = sent.has(token);
-  sent.add(token);
-  remember(form, token);
-  lock(form);
-  return {
-    token,
-    repeated,
-    finish(status, next, redirected) {
-      // After a failure the old token stays, so that another click is a duplicate.
-      if (status && status < 500) forget(form);
-      if (next && !redirected && status < 500 && !(status === 403 && repeated)) input.value = next;
-      const answeredAt = Date.now();
-      relock = () => {
-        if (Date.now() - answeredAt > FOLLOWING) return;
-        clearTimeout(timer);
-        input.value = token;
-        lock(form);
-        awaitNavigation();
-      };
-      const timer = setTimeout(
-        async () => {
-          // A redirect hides the next token, and a form that is still here needs one.
-          if (redirected && form.isConnected) input.value = (await fetchToken()) ?? token;
-          unlock(form);
-        },
-        redirected ? FOLLOWING : 0,
-      );
+    mayHaveRun,
+    loading: own || pageToken() ? undefined : loadPageToken(),
+    addHeaders(set, hasKey) {
+      const chosen = own || pageToken() || token;
+      if (chosen) set(TOKEN_HEADER, chosen);
+      if (isAside) set('X-Oncegate-Aside', '1');
+      if (!hasKey) set(KEY_HEADER, key);
+    },
+    finish(status, next, isRedirected) {
+      // After a failure the old token or key stays, so that another click is a duplicate.
+      const isAnswered = status && status < 500 && !(status === 403 && this.mayHaveRun);
+      if (isAnswered && key === unansweredKey) unanswered = undefined;
+      if (next?.startsWith('1r')) setPageToken(next);
+      // The page has no token of its own, so the form's was spent after all.
+      else if (next && isAside) holders[0]?.setToken(next);
+      onAnswer?.(isAnswered ? next : undefined, isRedirected);
     },
   };
-}
-
-/** A script that got its answer is moving on: until the new page shows, its form is still the one that was sent. */
-export function onLeaving(): void {
-  relock?.();
 }

@@ -1,5 +1,4 @@
-export const TOKEN_HEADER = 'X-CSRF-Token';
-export const KEY_HEADER = 'Idempotency-Key';
+import { askEndpoint, isUnsafe, meta, namedEndpoint } from './protocol.js';
 
 // Read at load: a script tag's own address says where the endpoints are.
 const scriptUrl = (globalThis.document?.currentScript as HTMLScriptElement | null)?.src;
@@ -9,41 +8,28 @@ const servedFrom =
 let fetched: string | undefined;
 let fetching: Promise<string | undefined> | undefined;
 
-const meta = (name: string): HTMLMetaElement | null => document.querySelector(`meta[name=${name}]`);
+export const resolve = (url: string | URL): URL => new URL(url, document.baseURI);
 
-export function needsToken(method: string, url: string): boolean {
-  return !/^(GET|HEAD|OPTIONS)$/i.test(method) && new URL(url, document.baseURI).origin === location.origin;
-}
+const endpoint = (): string => namedEndpoint() ?? `${servedFrom || '/oncegate'}/token`;
 
-/** Not `randomUUID`, which plain-HTTP pages lack. */
-export function newKey(): string {
-  return crypto.getRandomValues(new Uint32Array(4)).join('-');
-}
+export const needsToken = (method: string, url: string | URL): boolean =>
+  isUnsafe(method) && resolve(url).origin === location.origin;
 
-/** Undefined if the endpoint does not answer. The request then goes without, and the server says why it fails. */
-export function fetchToken(query = ''): Promise<string | undefined> {
-  const url = meta('csrf-endpoint')?.content ?? `${servedFrom || '/oncegate'}/token`;
-  return fetch(url + query, { cache: 'no-store' }).then(
-    (response) => response.headers.get(TOKEN_HEADER) ?? undefined,
-    () => undefined,
-  );
-}
+/** Whether `url` is on the origin of the token endpoint, which may be another than the page's. */
+export const isAtEndpoint = (url: string): boolean => resolve(url).origin === resolve(endpoint()).origin;
+
+export const fetchToken = (query = ''): Promise<string | undefined> => askEndpoint(endpoint() + query);
 
 /** The page's reusable token, if it is at hand. Read each time, since a swap may replace the tag. */
-export function pageToken(): string | undefined {
-  return meta('csrf-token')?.content || fetched;
-}
+export const pageToken = (): string | undefined => meta('csrf-token')?.content || fetched;
 
 export function setPageToken(token: string): void {
   fetched = token;
   meta('csrf-token')?.setAttribute('content', token);
 }
 
-export async function loadPageToken(): Promise<string | undefined> {
-  if (!pageToken()) {
-    fetching ??= fetchToken('?reusable');
-    fetched = await fetching;
-    fetching = undefined;
-  }
-  return pageToken();
+export async function loadPageToken(): Promise<void> {
+  fetching ??= fetchToken('?reusable');
+  fetched = await fetching;
+  fetching = undefined;
 }

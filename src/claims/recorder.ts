@@ -16,6 +16,8 @@ export interface RecordingRules {
   readonly onDisconnect: OnDisconnect;
   /** The mark of the request that follows a 307 or 308 to `location`. */
   markAt(location: string): string | undefined;
+  /** Stands for whoever is logged in now, if the handler has changed that. */
+  loginMark(): string | undefined;
   /** The application answers refusals itself. */
   readonly hasOnRefusal: boolean;
   wantsPage(): boolean;
@@ -125,7 +127,7 @@ export class ResponseRecorder implements Recorder {
     const outcome = encodeAnswer(
       answer,
       seal,
-      location === undefined ? undefined : rules.markAt(location),
+      { next: location === undefined ? undefined : rules.markAt(location), login: rules.loginMark() },
       cookiesFollow,
     );
     return after(this.store(outcome, head), (refusal) => refusal && rules.refuse(refusal));

@@ -8,13 +8,19 @@ import type { Answer, HeaderList } from '../http/answer.js';
 // A header line without a colon is an index into COMMON. The sealed text is a time, then one cookie a line.
 // A plus sign before the time, which readers of format 1 ignore, says that a second record has more cookies.
 //
-// Format 2 is used only for a response that has trailers, or is a 307 or 308:
+// Format 2 is used only for a response that has trailers, is a 307 or 308, or logged someone in or out:
 //   2x<JSON of Extras>\n<the response in format 1, or nothing if it is not kept>
 
-interface Extras {
-  readonly trailers?: HeaderList | undefined;
+/** What a record says of a response besides its content. */
+export interface Marks {
   /** The mark of the request that may follow this redirect. */
   readonly next?: string | undefined;
+  /** Stands for whoever was logged in afterwards, if the request changed that. */
+  readonly login?: string | undefined;
+}
+
+interface Extras extends Marks {
+  readonly trailers?: HeaderList | undefined;
 }
 
 const EXTENDED = '2x';
@@ -64,18 +70,21 @@ function asText(body: string | Uint8Array): string | undefined {
 export interface StoredAnswer extends Answer {
   /** If a second record has more cookies: when the first was written. */
   readonly cookiesFollowSince: number | undefined;
+  /** The first answer's `Set-Cookie` values, also when they are too old to be replayed. */
+  readonly firstCookies: readonly string[];
+  readonly login: Marks['login'];
 }
 
 /** Without `seal`, cookies are left out. Without `answer`, the outcome says only that the request is done. */
 export function encodeAnswer(
   answer: Answer | undefined,
   seal: CookieSeal | undefined,
-  redirectMark: string | undefined,
+  { next, login }: Marks,
   cookiesFollow: boolean,
 ): string {
   const plain = answer ? encodePlain(answer, seal, cookiesFollow) : '';
-  if (!answer?.trailers && redirectMark === undefined) return plain;
-  const extras: Extras = { trailers: answer?.trailers, next: redirectMark };
+  if (!answer?.trailers && next === undefined && login === undefined) return plain;
+  const extras: Extras = { trailers: answer?.trailers, next, login };
   return `${EXTENDED}${JSON.stringify(extras)}\n${plain}`;
 }
 
@@ -111,7 +120,7 @@ export function redirectMarkIn(outcome: string): string | undefined {
 
 /** Undefined if the outcome holds no response, or is in a format from a later version. */
 export function decodeAnswer(outcome: string, seal: CookieSeal): StoredAnswer | undefined {
-  const [{ trailers }, plain] = split(outcome);
+  const [{ trailers, login }, plain] = split(outcome);
   if (!/^1[tb]\d{3}/.test(plain)) return undefined;
   const headEnd = plain.indexOf('\n\n');
   const [first = '', ...lines] = plain.slice(0, headEnd).split('\n');
@@ -120,16 +129,21 @@ export function decodeAnswer(outcome: string, seal: CookieSeal): StoredAnswer | 
     if (colon === -1) return COMMON[Number(line)] as HeaderList[number];
     return [line.slice(0, colon), line.slice(colon + 1)];
   });
-  let cookiesFollowSince: number | undefined;
-  if (first.length > 6) {
-    const [sealedAt, ...cookies] = seal.keys.open(first.slice(6), seal.claimId)?.split('\n') ?? [];
-    if (seal.now - Number(sealedAt) <= COOKIE_REPLAY_WINDOW) {
-      for (const cookie of cookies) headers.push(['set-cookie', cookie]);
-      if (sealedAt?.startsWith('+')) cookiesFollowSince = Number(sealedAt);
-    }
-  }
+  const opened = first.length > 6 ? seal.keys.open(first.slice(6), seal.claimId) : undefined;
+  const [sealedAt, ...firstCookies] = opened?.split('\n') ?? [];
+  const isRecent = seal.now - Number(sealedAt) <= COOKIE_REPLAY_WINDOW;
+  if (isRecent) for (const cookie of firstCookies) headers.push(['set-cookie', cookie]);
+  const cookiesFollowSince = isRecent && sealedAt?.startsWith('+') ? Number(sealedAt) : undefined;
   headers.push(['idempotent-replayed', 'true']);
   const payload = plain.slice(headEnd + 2);
   const body = first[1] === 'b' ? Buffer.from(payload, 'base64') : payload;
-  return { status: Number(first.slice(2, 5)), headers, body, trailers, cookiesFollowSince };
+  return {
+    status: Number(first.slice(2, 5)),
+    headers,
+    body,
+    trailers,
+    cookiesFollowSince,
+    firstCookies,
+    login,
+  };
 }

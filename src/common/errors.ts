@@ -22,6 +22,9 @@ const REFUSALS = {
 /** Why a request was refused. A code keeps its meaning in every release. */
 export type RefusalCode = keyof typeof REFUSALS;
 
+/** A finer cause than the code. `login_changed`: someone has logged in or out since the token was issued. */
+export type RefusalReason = 'login_changed';
+
 /** What a refusal page needs to offer a form's input again, as a new request. */
 export interface Recovery {
   /** Names and values as typed. A file has no value. */
@@ -32,6 +35,8 @@ export interface Recovery {
   readonly field: string;
   /** Fields that the application has named as secret. */
   readonly sensitiveFields: ReadonlySet<string>;
+  /** Fields that are sent on, but not shown. */
+  isIgnored(name: string): boolean;
   newToken(): string;
 }
 
@@ -40,16 +45,24 @@ export class Refusal {
   readonly state = 'refused';
   /** The request has steps, so sending it again finishes it. */
   resumes = false;
+  reason: RefusalReason | undefined = undefined;
+  /** Set if a page may offer the input again. */
+  recovery: Recovery | undefined = undefined;
 
   constructor(
     readonly code: RefusalCode,
     readonly detail: string = REFUSALS[code][1],
-    readonly recovery: Recovery | undefined = undefined,
   ) {}
 
   get status(): number {
     return REFUSALS[this.code][0];
   }
+}
+
+export function loginChanged(): Refusal {
+  const refusal = new Refusal('token_invalid', 'Someone has logged in or out since the token was issued.');
+  refusal.reason = 'login_changed';
+  return refusal;
 }
 
 export function resumes(refusal: Refusal): Refusal {
@@ -84,6 +97,8 @@ export class OncegateError extends Error {
   constructor(
     readonly code: RefusalCode,
     message: string = REFUSALS[code][1],
+    /** Set where the code has several causes. */
+    readonly reason: RefusalReason | undefined = undefined,
   ) {
     super(message);
     this.status = REFUSALS[code][0];

@@ -1,5 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
-import type { RefusalCode } from './errors.js';
+import type { RefusalCode, RefusalReason } from './errors.js';
 
 /** A message on one of the `oncegate:*` diagnostics channels. It never holds a token, key or secret. */
 export interface GateEvent {
@@ -9,6 +9,8 @@ export interface GateEvent {
   readonly path: string | undefined;
   /** On `oncegate:refused`. */
   readonly code?: RefusalCode;
+  /** With `code`, where that has several causes. */
+  readonly reason?: RefusalReason;
   /** On `oncegate:refused`: the request ran all the same. */
   readonly reportOnly?: boolean;
   /** On `oncegate:step` and `oncegate:stuck`: the request's id, as `gate.resolve` takes it, and the step's name. */

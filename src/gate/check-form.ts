@@ -2,8 +2,8 @@ import { codeFor } from '../claims/denials.js';
 import { claimOfHop } from '../claims/redirects.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
-import { Refusal } from '../common/errors.js';
-import { type Answer, cookiesIn } from '../http/answer.js';
+import { loginChanged, Refusal } from '../common/errors.js';
+import type { Answer } from '../http/answer.js';
 import { readKey } from '../http/idempotency-key.js';
 import { checkOrigin } from '../http/origin.js';
 import { Fingerprint } from '../payload/fingerprint.js';
@@ -12,8 +12,9 @@ import { marksOf } from '../payload/redirect-mark.js';
 import type { Claim } from '../stores/contract.js';
 import { readBoundToken, requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
 import { type CheckOutcome, claimRequest, pastRedirects, proofOf, replayOf } from './claim-request.js';
-import type { Mode } from './policy.js';
-import { type GuardedRequest, payloadOf } from './request.js';
+import { hasPassword, setsCookies } from './pages/logins.js';
+import type { Mode } from './state/policy.js';
+import { fingerprintOf, type GuardedRequest, payloadOf } from './state/request.js';
 
 /**
  * The decision of `protect`. It runs again, with another mode, when a handler calls `gate.check()` or
@@ -33,10 +34,11 @@ export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutco
   const { token } = request;
   if (token instanceof Refusal) return token;
 
-  request.fingerprint ??= Fingerprint.of(exchange, payload, token.fields, token.browserSecret);
+  request.fingerprint ??= fingerprintOf(request, payload, token.fields, token.browserSecret);
   const { fingerprint } = request;
   if (fingerprint instanceof Refusal) return fingerprint;
 
+  request.hasPassword = hasPassword(payload.fields);
   if (!token.sameIdentity) return yield* replayLogin(request, mode, token, fingerprint);
   if (token.expired) return new Refusal('token_expired');
   if (mode === 'manual') return undefined;
@@ -56,7 +58,7 @@ function* checkToken(request: GuardedRequest, payload: Payload): Task<VerifiedTo
   if (!(verified instanceof Refusal) || verified.code !== 'token_invalid') return verified;
 
   const token = readBoundToken(core, exchange, request, payload.fields);
-  const fingerprint = token && Fingerprint.of(exchange, payload, token.fields, token.browserSecret);
+  const fingerprint = token && fingerprintOf(request, payload, token.fields, token.browserSecret);
   if (!token || !(fingerprint instanceof Fingerprint)) return verified;
   const claim = claimFor(request, token, fingerprint.value);
   if (!claim || claim instanceof Refusal) return verified;
@@ -68,9 +70,7 @@ function* checkToken(request: GuardedRequest, payload: Payload): Task<VerifiedTo
 
 /** Reads the body, but stops early in a large one that has shown no signed token. */
 export function formPayloadOf(request: GuardedRequest): Awaitable<Payload | Refusal> {
-  return payloadOf(request, (fields) =>
-    requireEarlyToken(request.core, request.exchange, request.cookies, fields),
-  );
+  return payloadOf(request, (fields) => requireEarlyToken(request.core, request.exchange, request, fields));
 }
 
 /**
@@ -112,13 +112,12 @@ function* replayLogin(
   token: VerifiedToken,
   fingerprint: Fingerprint,
 ): Task<Answer | Refusal> {
-  const invalid = new Refusal('token_invalid');
-  if (mode !== 'replay' || token.parts.reusable || token.expired) return invalid;
+  if (mode !== 'replay' || token.parts.reusable || token.expired) return loginChanged();
   const first = claimFor(request, token, fingerprint.value) as Claim;
   const [claim, found] = yield* pastRedirects(request, first, fingerprint, (hop) =>
     request.core.claims.readWhenSettled(hop, request.policy.wait),
   );
   if (found.state === 'failed') return new Refusal('store_unavailable');
   const answer = yield* replayOf(request, claim, found);
-  return answer && cookiesIn(answer.headers).length > 0 ? answer : invalid;
+  return answer && !(answer instanceof Refusal) && setsCookies(request, answer) ? answer : loginChanged();
 }

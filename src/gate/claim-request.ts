@@ -7,7 +7,7 @@ import { claimOfHop } from '../claims/redirects.js';
 import type { StoreFailure } from '../claims/store-calls.js';
 import { decodeAnswer } from '../claims/stored-answer.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
-import { isTemporary, Refusal, resumes } from '../common/errors.js';
+import { isTemporary, loginChanged, Refusal, resumes } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { type Answer, withCookies } from '../http/answer.js';
 import { inAcceptedCoding } from '../http/content-coding.js';
@@ -18,9 +18,10 @@ import { markAt, marksOf } from '../payload/redirect-mark.js';
 import { ResumableRecorder } from '../steps/recorder.js';
 import { claimResumable, type Resumable } from '../steps/resumable.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
-import type { Core } from './core.js';
+import { addLoginReceipt, loginMark, pretendsLogin } from './pages/logins.js';
 import { renderRefusal } from './refuse.js';
-import type { GuardedRequest } from './request.js';
+import type { Core } from './state/core.js';
+import type { GuardedRequest } from './state/request.js';
 
 /** What a guard's check comes to. Undefined: run the handler. An answer: send it. A refusal: say why not. */
 export type CheckOutcome = Answer | Refusal | undefined;
@@ -34,7 +35,7 @@ export function* claimRequest(
   const { core, policy, exchange } = request;
   const acquire = (claim: Claim): Awaitable<AcquireResult | Resumable> =>
     policy.resume
-      ? claimResumable(core, claim, policy, `${exchange.method} ${pathOf(exchange.url)}`, exchange)
+      ? claimResumable(core, claim, policy, `${exchange.method} ${pathOf(request.url)}`, exchange)
       : core.claims.acquire(claim, policy, exchange);
   const [claim, result] = yield* pastRedirects(request, first, fingerprint, acquire);
   if (result.state !== 'held') {
@@ -89,10 +90,11 @@ export function proofOf(token: GuardedRequest['token']): string {
 
 /** The first answer, if the store has it, it was to the same request, and this client can read it. */
 export function* replayOf(
-  { core, policy, exchange }: GuardedRequest,
+  request: GuardedRequest,
   claim: Claim,
   found: ReadResult | StoreFailure,
-): Task<Answer | undefined> {
+): Task<Answer | Refusal | undefined> {
+  const { core, policy, exchange } = request;
   if (
     policy.mode !== 'replay' ||
     found.state !== 'done' ||
@@ -106,6 +108,7 @@ export function* replayOf(
     since === undefined
       ? stored
       : withCookies(stored, yield* awaited(readLateCookies(core, claim, since + LATE_COOKIE_WAIT)));
+  if (pretendsLogin(request, stored, answer)) return loginChanged();
   return yield* awaited(inAcceptedCoding(answer, exchange.header('accept-encoding')));
 }
 
@@ -117,6 +120,7 @@ function recordResponse(request: GuardedRequest, won: HeldClaim | Resumable, fin
     onDisconnect: policy.onDisconnect,
     hasOnRefusal: policy.hasOnRefusal,
     markAt: (location) => markAt(location, exchange, fingerprint, proofOf(request.token)),
+    loginMark: () => loginMark(request),
     wantsPage: () => wantsPage(exchange),
     refuse(refusal) {
       publish('refused', exchange, { code: refusal.code, reportOnly: false });
@@ -125,6 +129,7 @@ function recordResponse(request: GuardedRequest, won: HeldClaim | Resumable, fin
   };
   const recorder =
     won instanceof HeldClaim ? new ResponseRecorder(core, won, rules) : new ResumableRecorder(won, rules);
+  addLoginReceipt(request);
   exchange.capture(recorder);
   request.recorder = recorder;
 }

@@ -1,12 +1,12 @@
 import { transactionClient } from '../claims/held-claim.js';
 import { misuse, Refusal } from '../common/errors.js';
-import { BOOLEAN, type Rule, TEXT, TTL, validate } from '../common/options.js';
+import { BOOLEAN, type Rule, TTL, validate } from '../common/options.js';
 import { isOnHost, ownPath, resolveUrl } from '../http/url.js';
 import { type WithSteps, withoutResume } from '../steps/options.js';
 import type { ResumableRecorder } from '../steps/recorder.js';
 import type { TransactionClient } from '../stores/contract.js';
 import { type CheckResult, check, consume, revoke } from './manual.js';
-import { type GuardedRequest, recordersOf, releaseClaims } from './request.js';
+import { type GuardedRequest, recordersOf, releaseClaims } from './state/request.js';
 
 /** The options of `token()` and `field()`. */
 export interface TokenOptions {
@@ -48,7 +48,7 @@ export interface GateContext extends WithSteps {
 }
 
 const TOKEN_RULES: Record<keyof TokenOptions, Rule> = {
-  action: TEXT,
+  action: [(value) => typeof value === 'string', "a URL, as in a form's action"],
   ttl: TTL,
   reusable: BOOLEAN,
   carry: BOOLEAN,
@@ -82,7 +82,7 @@ export class RequestGate implements GateContext {
     if (action === undefined) return issuer.issue({ reusable, scope: 'n', ttl });
     return issuer.issue(
       { reusable, scope: 'p', ttl },
-      resolveUrl(action, exchange.url, exchange.host()).pathname,
+      resolveUrl(action, this.#request.url, exchange.host()).pathname,
     );
   }
 
@@ -97,7 +97,7 @@ export class RequestGate implements GateContext {
   link(url: string, options: { ttl?: number } = {}): string {
     validate('link', options, { ttl: TTL });
     const { core, exchange, issuer } = this.#request;
-    const target = resolveUrl(url, exchange.url, exchange.host());
+    const target = resolveUrl(url, this.#request.url, exchange.host());
     const isOwn = isOnHost(target, exchange.host()) || core.trustedOrigins.has(target.origin);
     if (!isOwn) throw misuse('link() takes a URL of this site. A token must not be sent to another.');
     if (target.searchParams.has(core.field)) target.searchParams.delete(core.field);

@@ -1,7 +1,7 @@
 import type { Awaitable } from '../common/awaitable.js';
 import { type Resolution, resolve, type UnfinishedRequest, unfinished } from '../steps/unfinished.js';
-import { CORE, Core, type GateOptions } from './core.js';
 import { type RunContext, type RunOptions, runOnce } from './run.js';
+import { CORE, Core, type GateOptions } from './state/core.js';
 
 /** Holds the secret and the store that an application's guards share. `createGate` makes one. */
 export interface Gate {

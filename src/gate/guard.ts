@@ -3,13 +3,14 @@ import { isTemporary, OncegateError, Refusal } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { type Answer, isReplay } from '../http/answer.js';
 import type { Exchange } from '../http/exchange.js';
+import { exposeHeaders } from '../http/origin.js';
 import type { Payload } from '../payload/payload.js';
 import type { CheckOutcome } from './claim-request.js';
 import { type GateContext, RequestGate, requestOf } from './context.js';
-import type { Core } from './core.js';
-import type { Policy } from './policy.js';
 import { renderRefusal } from './refuse.js';
-import { GuardedRequest, recordersOf, releaseClaims } from './request.js';
+import type { Core } from './state/core.js';
+import type { Policy } from './state/policy.js';
+import { GuardedRequest, recordersOf, releaseClaims } from './state/request.js';
 
 /** Undefined: run the handler. An answer: send it. An error, only if there is an `onRefusal`: call that. */
 export type Decision = Answer | OncegateError | undefined;
@@ -23,16 +24,17 @@ export abstract class Guard {
 
   /** Makes the request's gate context. `outer` is the one that an earlier guard gave it, if any. */
   open(exchange: Exchange, outer: unknown): GateContext {
-    return new RequestGate(new GuardedRequest(this.core, this.policy, exchange, requestOf(outer)));
+    const request = new GuardedRequest(this.core, this.policy, exchange, requestOf(outer));
+    this.watchResponse(request);
+    return new RequestGate(request);
   }
 
   /** False for a request that `decide` would let through without looking, such as a plain GET. */
-  abstract appliesTo(method: string, url: string): boolean;
+  abstract appliesTo(exchange: Exchange): boolean;
 
   decide(context: GateContext): Awaitable<Decision> {
     const request = requestOf(context) as GuardedRequest;
-    const { method, url } = request.exchange;
-    return this.appliesTo(method, url) ? runTask(this.checkUnlessSkipped(request)) : undefined;
+    return this.appliesTo(request.exchange) ? runTask(this.checkUnlessSkipped(request)) : undefined;
   }
 
   /** Reads the body ahead of `decide`, for a framework whose parsers come in between. Refuses a body that is bad. */
@@ -42,6 +44,11 @@ export abstract class Guard {
     const result = await this.readBody(request);
     const isEnforced = this.policy.mode !== 'manual' && !this.policy.reportOnly;
     return result instanceof Refusal && isEnforced ? this.refuse(request, result) : undefined;
+  }
+
+  /** Adds the headers that any response may need, whether or not its request is checked. */
+  protected watchResponse({ core, exchange }: GuardedRequest): void {
+    exposeHeaders(exchange, core.trustedOrigins);
   }
 
   protected abstract check(request: GuardedRequest): Task<CheckOutcome>;
@@ -63,10 +70,16 @@ export abstract class Guard {
 
   private refuse(request: GuardedRequest, refusal: Refusal): Decision {
     const { reportOnly, hasOnRefusal } = this.policy;
-    publish('refused', request.exchange, { code: refusal.code, reportOnly });
+    publish('refused', request.exchange, {
+      code: refusal.code,
+      ...(refusal.reason && { reason: refusal.reason }),
+      reportOnly,
+    });
     if (reportOnly) return undefined;
     // If an outer guard holds a claim, it would record this "try again" and replay it to every retry.
     if (isTemporary(refusal.code)) releaseClaims(request);
-    return hasOnRefusal ? new OncegateError(refusal.code, refusal.detail) : renderRefusal(request, refusal);
+    return hasOnRefusal
+      ? new OncegateError(refusal.code, refusal.detail, refusal.reason)
+      : renderRefusal(request, refusal);
   }
 }

@@ -2,16 +2,16 @@ import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { misuse, Refusal } from '../common/errors.js';
 import type { Rule } from '../common/options.js';
+import type { Exchange } from '../http/exchange.js';
 import { checkOwnKey, readKey } from '../http/idempotency-key.js';
 import { isSafeMethod } from '../http/intent.js';
-import { Fingerprint } from '../payload/fingerprint.js';
 import type { Payload } from '../payload/payload.js';
 import { type CheckOutcome, claimRequest } from './claim-request.js';
-import { coreOf } from './core.js';
 import { Guard } from './guard.js';
-import { identityText } from './identity.js';
-import { type AnyOptions, asksForMore, policyOf } from './policy.js';
-import { type GuardedRequest, payloadOf } from './request.js';
+import { coreOf } from './state/core.js';
+import { identityText } from './state/identity.js';
+import { type AnyOptions, asksForMore, policyOf } from './state/policy.js';
+import { fingerprintOf, type GuardedRequest, payloadOf } from './state/request.js';
 
 const NO_OWN_KEY = 'The request has no id by which to tell it from its duplicates.';
 const ANONYMOUS = 'An Idempotency-Key needs an authenticated caller.';
@@ -42,7 +42,7 @@ export class IdempotencyGuard extends Guard {
     }
   }
 
-  appliesTo(method: string): boolean {
+  appliesTo({ method }: Exchange): boolean {
     return !isSafeMethod(method);
   }
 
@@ -65,7 +65,7 @@ export class IdempotencyGuard extends Guard {
     const payload = yield* awaited(payloadOf(request));
     if (payload instanceof Refusal) return payload;
 
-    const fingerprint = Fingerprint.of(exchange, payload, [core.field], key);
+    const fingerprint = fingerprintOf(request, payload, [core.field], key);
     if (fingerprint instanceof Refusal) return fingerprint;
 
     const expiresAt = core.now() + this.ttl;
@@ -89,7 +89,7 @@ function isClaimedEarlier({ core, policy, outer }: GuardedRequest, id: string): 
   const earlier = outer?.closest((other) => other.core === core && other.recorder?.held.claim.id === id);
   if (earlier && asksForMore(policy, earlier.policy)) {
     throw misuse(
-      'an earlier idempotency has claimed this key without a transaction or resume. Exempt this route there, with "skip".',
+      'an earlier idempotency has claimed this key without this one\'s transaction, resume or ignoreFields. Exempt this route there, with "skip".',
     );
   }
   return earlier !== undefined;

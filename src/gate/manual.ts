@@ -6,8 +6,8 @@ import { OncegateError, Refusal, type RefusalCode } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import type { VerifiedToken } from '../tokens/verify.js';
 import { checkForm, claimFor } from './check-form.js';
-import type { Mode } from './policy.js';
-import type { GuardedRequest } from './request.js';
+import type { Mode } from './state/policy.js';
+import type { GuardedRequest } from './state/request.js';
 
 // What a handler can do with its request's token: the gate context's `check`, `consume` and `revoke`.
 

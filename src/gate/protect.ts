@@ -2,40 +2,45 @@ import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { misuse, Refusal } from '../common/errors.js';
 import type { Rule } from '../common/options.js';
 import type { Answer } from '../http/answer.js';
-import { signalDownload } from '../http/download-signal.js';
 import type { Exchange } from '../http/exchange.js';
 import { isPrefetch, isSafeMethod } from '../http/intent.js';
 import { checkOrigin } from '../http/origin.js';
 import type { Payload } from '../payload/payload.js';
+import { isRecoverable } from '../refusals/recovery.js';
 import { checkForm, formPayloadOf } from './check-form.js';
 import type { CheckOutcome } from './claim-request.js';
-import type { GateContext } from './context.js';
-import { coreOf } from './core.js';
-import { Endpoints } from './endpoints.js';
 import { Guard } from './guard.js';
-import { type AnyOptions, asksForMore, policyOf } from './policy.js';
+import { signalAnswer } from './pages/answer-signal.js';
+import { Endpoints } from './pages/endpoints.js';
+import { keepXsrfCookie } from './pages/xsrf-cookie.js';
 import { withRecovery } from './refuse.js';
-import type { GuardedRequest } from './request.js';
+import { coreOf } from './state/core.js';
+import { type AnyOptions, asksForMore, policyOf } from './state/policy.js';
+import type { GuardedRequest } from './state/request.js';
 
 /** The guard for browsers. `checkForm` makes its decision, and this class says which requests go there. */
 export class ProtectGuard extends Guard {
   readonly endpoints: Endpoints | undefined;
+  private readonly hasXsrfCookie: boolean;
 
   constructor(gate: unknown, options: AnyOptions, adapterRules?: Record<string, Rule>) {
     const core = coreOf(gate, 'protect');
     super(core, policyOf('protect', core, options, adapterRules));
     const { endpoints } = options;
-    this.endpoints = endpoints ? new Endpoints(endpoints === true ? '/oncegate' : endpoints) : undefined;
+    const prefix = endpoints === true ? `${core.basePath}/oncegate` : endpoints;
+    this.endpoints = prefix ? new Endpoints(prefix, core.basePath) : undefined;
+    this.hasXsrfCookie = options.xsrfCookie ?? false;
   }
 
-  override open(exchange: Exchange, outer: unknown): GateContext {
-    if (outer === undefined) signalDownload(exchange);
-    return super.open(exchange, outer);
+  appliesTo(exchange: Exchange): boolean {
+    if (!isSafeMethod(exchange.method)) return true;
+    return exchange.method !== 'OPTIONS' && (this.policy.links || this.endpoints?.has(exchange) === true);
   }
 
-  appliesTo(method: string, url: string): boolean {
-    if (!isSafeMethod(method)) return true;
-    return method !== 'OPTIONS' && (this.policy.links || this.endpoints?.has(url) === true);
+  protected override watchResponse(request: GuardedRequest): void {
+    super.watchResponse(request);
+    if (!request.outer) signalAnswer(request);
+    if (this.hasXsrfCookie) keepXsrfCookie(request);
   }
 
   protected *check(request: GuardedRequest): Task<CheckOutcome> {
@@ -58,7 +63,7 @@ export class ProtectGuard extends Guard {
   /** A GET comes here for an endpoint or a one-time link. Undefined means a link that was really followed. */
   private answerGet(request: GuardedRequest): CheckOutcome {
     const { exchange } = request;
-    if (this.endpoints?.has(exchange.url)) return this.endpoints.answer(request);
+    if (this.endpoints?.has(exchange)) return this.endpoints.answer(request);
     // The token is in the URL, and must not travel on from there.
     exchange.beforeHeaders((headers) => headers.set('referrer-policy', 'no-referrer'));
     if (this.policy.reportOnly) return undefined;
@@ -73,11 +78,12 @@ const uncached = (status: number): Answer => ({ status, headers: [['cache-contro
 /** Gives a genuine client what it needs next: a new token in a header, or its refused input in a new form. */
 function* offerNextToken(request: GuardedRequest, outcome: CheckOutcome): Task<CheckOutcome> {
   const { token, exchange } = request;
-  if (!token || token instanceof Refusal || !token.sameIdentity) return outcome;
+  if (!token || token instanceof Refusal) return outcome;
   const refusal = outcome instanceof Refusal ? outcome : undefined;
-  const needsToken = outcome === undefined || refusal?.code === 'token_expired';
+  // Never after a change of login: a script would go on under the new one, unasked.
+  const needsToken = token.sameIdentity && (outcome === undefined || refusal?.code === 'token_expired');
   if (needsToken && exchange.header('x-csrf-token')) request.issuer.sendNext(token.parts);
-  if (refusal?.code !== 'token_expired' && refusal?.code !== 'payload_changed') return outcome;
+  if (!refusal || !isRecoverable(refusal)) return outcome;
   const payload = yield* awaited(formPayloadOf(request));
   return payload instanceof Refusal ? refusal : withRecovery(request, refusal, token, payload);
 }

@@ -1,13 +1,14 @@
-import { Refusal } from '../common/errors.js';
+import type { Refusal } from '../common/errors.js';
 import type { Answer } from '../http/answer.js';
 import { wantsPage } from '../http/intent.js';
 import { isSameOrigin } from '../http/origin.js';
+import { REFUSAL_LOCALES } from '../messages/refusal-texts/index.js';
 import { acceptedLocales, parseLocale } from '../messages/translations.js';
 import type { Payload } from '../payload/payload.js';
 import { refusalJson, refusalPage } from '../refusals/answer.js';
 import { recoverInput } from '../refusals/recovery.js';
 import type { VerifiedToken } from '../tokens/verify.js';
-import type { GuardedRequest } from './request.js';
+import type { GuardedRequest } from './state/request.js';
 
 /** The end of the name of the cookie that remembers a user's choice of language. */
 export const LOCALE_COOKIE = 'locale';
@@ -21,15 +22,16 @@ export function wantedLocales(request: GuardedRequest): string[] {
 
 /** The built-in answer to a refused request, in its client's format and language. */
 export function renderRefusal(request: GuardedRequest, refusal: Refusal): Answer {
-  const { translations } = request.core;
-  const locale = translations.choose(wantedLocales(request));
-  const render = wantsPage(request.exchange) ? refusalPage : refusalJson;
-  return render(refusal, translations, locale);
+  const { translations, basePath } = request.core;
+  const locale = translations.choose(wantedLocales(request), REFUSAL_LOCALES);
+  return wantsPage(request.exchange)
+    ? refusalPage(refusal, translations, locale, `${basePath}/`)
+    : refusalJson(refusal, translations, locale);
 }
 
 /** `refusal`, with a form that sends the same input as a new request, if the request was a genuine form. */
 export function withRecovery(
-  { core, exchange, issuer }: GuardedRequest,
+  { core, policy, exchange, issuer, url }: GuardedRequest,
   refusal: Refusal,
   token: VerifiedToken,
   payload: Payload,
@@ -38,6 +40,8 @@ export function withRecovery(
   const input = recoverInput(payload, exchange.header('content-type'), token.fields);
   if (!input) return refusal;
   const { field, sensitiveFields } = core;
-  const newToken = (): string => issuer.issue(token.parts, exchange.url);
-  return new Refusal(refusal.code, refusal.detail, { ...input, field, sensitiveFields, newToken });
+  const newToken = (): string => issuer.issue(token.parts, url);
+  const isIgnored = (name: string): boolean => policy.ignoredFields?.has(name) === true;
+  refusal.recovery = { ...input, field, sensitiveFields, isIgnored, newToken };
+  return refusal;
 }

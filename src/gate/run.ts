@@ -11,7 +11,7 @@ import { requireResumable, type WithSteps, withoutResume } from '../steps/option
 import { claimResumable, Resumable, takenOver } from '../steps/resumable.js';
 import { Steps } from '../steps/steps.js';
 import type { TransactionClient } from '../stores/contract.js';
-import type { Core } from './core.js';
+import type { Core } from './state/core.js';
 
 /** The options of `gate.run`. */
 export interface RunOptions {

@@ -84,6 +84,8 @@ export interface Exchange<Native = unknown> {
   readonly method: string;
   /** Path and query, as the client sent them. */
   readonly url: string;
+  /** The path below the place where the guard is mounted, if the framework has sub-applications. */
+  localPath?(): string;
   header(name: string): string | undefined;
   /** These two follow forwarded headers only where the application trusts its proxy. */
   host(): string | undefined;

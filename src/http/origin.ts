@@ -26,11 +26,24 @@ export function isSameOrigin(exchange: Exchange): boolean {
   return URL.canParse(origin) && isOnHost(new URL(origin), exchange.host());
 }
 
+/** A web origin, or that of an app or an extension, such as `capacitor://localhost`. */
 export function isOrigin(value: unknown): boolean {
-  return (
-    typeof value === 'string' &&
-    URL.canParse(value) &&
-    new URL(value).origin === value &&
-    !value.includes('*')
-  );
+  if (typeof value !== 'string' || !URL.canParse(value) || value.includes('*')) return false;
+  const { origin, protocol, host } = new URL(value);
+  if (origin !== 'null') return origin === value;
+  return protocol !== 'file:' && host !== '' && value === `${protocol}//${host}`;
+}
+
+/** A script on another origin can read only the response headers that are named to it. */
+const EXPOSED = ['X-CSRF-Token', 'Idempotent-Replayed', 'Idempotent-Resumable', 'Retry-After'];
+
+export function exposeHeaders(exchange: Exchange, trusted: ReadonlySet<string>): void {
+  if (trusted.size === 0 || !trusted.has(exchange.header('origin') ?? '')) return;
+  exchange.beforeHeaders((headers) => {
+    const present = headers.get('access-control-expose-headers')?.split(/\s*,\s*/) ?? [];
+    const missing = EXPOSED.filter(
+      (name) => !present.some((other) => other.toLowerCase() === name.toLowerCase()),
+    );
+    headers.set('access-control-expose-headers', [...present, ...missing].join(', '));
+  });
 }

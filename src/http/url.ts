@@ -20,6 +20,30 @@ export function queryOf(url: string): Fields | undefined {
   return start === -1 ? undefined : parseFields(url.slice(start + 1));
 }
 
+/** What a path needs no escape for. */
+const PLAIN = /[\w!$&'()*+,.:;=@[\]^|~-]/;
+
+/** `url` with one spelling of its path. Browsers, runtimes and proxies differ in what they escape, and in the case. */
+export function withPlainPath(url: string): string {
+  const path = pathOf(url);
+  const plain = path.replace(/%[\da-f]{2}|[^%/]/gi, (found) => {
+    const byte = found.length === 1 ? found.charCodeAt(0) : Number.parseInt(found.slice(1), 16);
+    const character = String.fromCharCode(byte);
+    return PLAIN.test(character) ? character : `%${byte.toString(16).toUpperCase().padStart(2, '0')}`;
+  });
+  return plain + url.slice(path.length);
+}
+
+/** `url` without the first `count` segments of its path. */
+export function belowSegments(url: string, count: number): string {
+  return count === 0
+    ? url
+    : `/${pathOf(url)
+        .split('/')
+        .slice(count + 1)
+        .join('/')}`;
+}
+
 /** Resolves `target` as a browser would on the page at `url`. */
 export function resolveUrl(target: string, url: string, host: string | undefined): URL {
   const origin = URL.canParse(`http://${host}`) ? new URL(`http://${host}`).origin : 'http://localhost';

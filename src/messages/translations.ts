@@ -35,6 +35,19 @@ function ancestry(locale: string): string[] {
 
 const languageOf = (locale: string): string => locale.split('-', 1)[0] as string;
 
+/** The language and the script in which a locale is usually written, such as `zh-Hant` for `zh-HK`. */
+function writingOf(locale: string): string {
+  return `${languageOf(locale)}-${new Intl.Locale(locale).maximize().script}`;
+}
+
+/** Of `locales`, the one that is nearest to `wanted` and in the same script. */
+function nearest(wanted: string, locales: readonly string[]): string | undefined {
+  if (locales.includes(wanted)) return wanted;
+  const related = locales.filter((name) => languageOf(name) === languageOf(wanted));
+  const readable = related.filter((name) => writingOf(name) === writingOf(wanted));
+  return ancestry(wanted).find((name) => readable.includes(name)) ?? readable[0];
+}
+
 export function directionOf(locale: string): 'ltr' | 'rtl' {
   return /^(ar|ckb|dv|fa|he|ps|sd|ug|ur|yi)$/.test(languageOf(locale)) ? 'rtl' : 'ltr';
 }
@@ -54,22 +67,23 @@ export class Translations {
     this.locales = [...new Set([...this.bundles.keys(), ...BUILT_IN_LOCALES])].filter(Boolean);
   }
 
-  /** The first of `wanted` that has texts, or the nearest locale that does. */
-  match(wanted: readonly string[]): string | undefined {
+  /** The first of `wanted` that has texts, or the nearest locale that does. `others` have built-in texts only. */
+  match(wanted: readonly string[], others: readonly string[] = []): string | undefined {
     for (const locale of wanted) {
       const found =
-        ancestry(locale).find((name) => this.locales.includes(name)) ??
+        nearest(locale, this.locales) ??
+        nearest(locale, others) ??
         this.locales.find((name) => languageOf(name) === languageOf(locale));
       if (found) return found;
     }
     return undefined;
   }
 
-  choose(wanted: readonly string[]): string {
-    return this.match(wanted) ?? FALLBACK;
+  choose(wanted: readonly string[], others?: readonly string[]): string {
+    return this.match(wanted, others) ?? FALLBACK;
   }
 
-  /** `builtIn` is keyed by language. The server's own locale never plays a part. */
+  /** `builtIn` is keyed by language, or by language and script. The server's own locale never plays a part. */
   find(locale: string, key: string, builtIn: Bundles = {}): string | undefined {
     const own = (name: string): string | undefined => this.bundles.get(name)?.get(key);
     const stock = (name: string): string | undefined => {
@@ -77,7 +91,13 @@ export class Translations {
       return bundle && Object.hasOwn(bundle, key) ? bundle[key] : undefined;
     };
     for (const name of ancestry(locale)) if (own(name) !== undefined) return own(name);
-    return own('') ?? stock(languageOf(locale)) ?? own(FALLBACK) ?? stock(FALLBACK);
+    return (
+      own('') ??
+      stock(locale.startsWith('zh-') ? writingOf(locale) : locale) ??
+      stock(languageOf(locale)) ??
+      own(FALLBACK) ??
+      stock(FALLBACK)
+    );
   }
 
   *entries(): Generator<[locale: string, key: string, text: string]> {

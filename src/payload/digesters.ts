@@ -15,6 +15,7 @@ export interface Digester {
   end(): Awaitable<Payload>;
 }
 
+const JSON_EXTRA = 'json ';
 const BYTE_ORDER_MARK = /^\xEF\xBB\xBF/;
 /** Numbers that a double cannot hold exactly, or at all. Parsing would make two of them one. */
 const INEXACT_NUMBER = /[\d.]{16,}|\de[+-]?\d{3,}/gi;
@@ -41,8 +42,19 @@ function jsonPayload(bytes: Buffer, charset: string): Payload | undefined {
     // The application's parser will say what is wrong with it.
     return undefined;
   }
-  const extra = `json ${text.match(INEXACT_NUMBER)?.sort() ?? ''}`;
+  const extra = JSON_EXTRA + (text.match(INEXACT_NUMBER)?.sort().join() ?? '');
   return { fields: asFields(meaning), meaning, extra, charset: undefined, files: NO_FILES, source: 'raw' };
+}
+
+/** A payload's `extra` without the long numbers that came from `values`. */
+export function withoutNumbersOf(values: readonly unknown[], extra: string): string {
+  if (!extra.startsWith(JSON_EXTRA)) return extra;
+  const numbers = extra.slice(JSON_EXTRA.length).split(',');
+  for (const gone of JSON.stringify(values).match(INEXACT_NUMBER) ?? []) {
+    const index = numbers.indexOf(gone);
+    if (index !== -1) numbers.splice(index, 1);
+  }
+  return JSON_EXTRA + numbers.join();
 }
 
 /** Compares forms and JSON by meaning while they fit in the look-ahead, and everything else by bytes. */

@@ -6,42 +6,39 @@ import type { Exchange } from '../http/exchange.js';
 import { describeUrl } from '../http/url.js';
 import type { Payload } from './payload.js';
 
+type Target = Pick<Exchange, 'method' | 'url'>;
+
 /** A digest that is equal for two requests that mean the same. */
 export class Fingerprint {
   readonly value: string;
 
   /** `body` is the body's meaning as text, or undefined if it cannot be compared. */
   private constructor(
-    private readonly exchange: Exchange,
+    readonly request: Target,
     private readonly body: string | undefined,
     private readonly omit: readonly string[],
     private readonly salt: string,
     private readonly isDecodedByOthers: boolean,
   ) {
-    this.value = this.at(exchange.url);
+    this.value = this.at(request.url);
   }
 
   /**
    * `omit` names fields that do not count. `salt` is a secret that the store never sees, so that whoever
    * reads the store cannot test guesses at a password in the body.
    */
-  static of(
-    exchange: Exchange,
-    payload: Payload,
-    omit: readonly string[],
-    salt: string,
-  ): Fingerprint | Refusal {
+  static of(request: Target, payload: Payload, omit: readonly string[], salt: string): Fingerprint | Refusal {
     const meaning = canonical(payload.meaning, omit);
     if (meaning === undefined) {
       return new Refusal('too_large', `The body is nested more than ${MAX_DEPTH} levels deep.`);
     }
     const body = payload.source === 'opaque' ? undefined : meaning + payload.extra;
-    return new Fingerprint(exchange, body, omit, salt, payload.source === 'parsed');
+    return new Fingerprint(request, body, omit, salt, payload.source === 'parsed');
   }
 
   /** The fingerprint that the same request would have at another path and query. */
   at(url: string): string {
-    const text = `${this.salt}\n${this.exchange.method} ${describeUrl(url, this.omit)}${this.body}`;
+    const text = `${this.salt}\n${this.request.method} ${describeUrl(url, this.omit)}${this.body}`;
     // Bytes that a parser replaced or kept from us cannot be compared, so such a body equals no other.
     const inDoubt = this.body === undefined || (this.isDecodedByOthers && text.includes('\uFFFD'));
     return inDoubt ? randomText(22) : digest(text);

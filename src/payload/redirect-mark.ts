@@ -21,7 +21,7 @@ export function markAt(
   fingerprint: Fingerprint,
   proof: string,
 ): string | undefined {
-  const here = originOf(exchange) + exchange.url;
+  const here = originOf(exchange) + fingerprint.request.url;
   // Clients read a header's bytes as UTF-8 here.
   const text = decodeText(location, 'utf-8') ?? location;
   if (!URL.canParse(text, here)) return undefined;

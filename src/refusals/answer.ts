@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { type Refusal, type RefusalCode, retryHeaders } from '../common/errors.js';
 import { escapeHtml } from '../common/html.js';
 import { type Answer, type HeaderList, RESUME_HEADER } from '../http/answer.js';
-import { REFUSAL_TEXTS } from '../messages/refusal-texts.js';
+import { REFUSAL_TEXTS } from '../messages/refusal-texts/index.js';
 import type { Translations } from '../messages/translations.js';
 import { page, pageHeaders } from './page.js';
 import { recoveryForm } from './recovery.js';
@@ -35,14 +35,37 @@ function commonHeaders(code: RefusalCode, resumes: boolean): HeaderList {
   ];
 }
 
+/** The text under a field's name, as the form tags find it, or else the name itself. */
+function labelOf(translations: Translations, locale: string, name: string): string {
+  const key = name.replace(/\[\d*\]/g, '').replace(/\[([^\]]+)\]/g, '.$1');
+  return (translations.find(locale, name) ?? translations.find(locale, key))?.replaceAll("''", "'") ?? name;
+}
+
 /** What to tell a user about a refusal. */
-export function refusalText(code: RefusalCode, translations: Translations, locale: string): string {
-  return strutsText(translations, locale, code) ?? textOf(translations, locale, `oncegate.${code}`);
+export function refusalText(
+  { code, reason }: Pick<Refusal, 'code' | 'reason'>,
+  translations: Translations,
+  locale: string,
+): string {
+  return strutsText(translations, locale, code) ?? textFor(translations, locale, code, reason, '');
+}
+
+/** The application's own text for a code counts before a built-in one for the reason. */
+function textFor(
+  translations: Translations,
+  locale: string,
+  code: RefusalCode,
+  reason: Refusal['reason'],
+  suffix: '' | '.title',
+): string {
+  const [general, specific] = [`oncegate.${code}${suffix}`, `oncegate.${reason ?? code}${suffix}`];
+  const hasOwn = (key: string): boolean => translations.find(locale, key) !== undefined;
+  return textOf(translations, locale, hasOwn(general) && !hasOwn(specific) ? general : specific);
 }
 
 /** A refusal as `application/problem+json`, for programs. */
 export function refusalJson(
-  { code, status, detail, resumes }: Refusal,
+  { code, reason, status, detail, resumes }: Refusal,
   translations: Translations,
   locale: string,
 ): Answer {
@@ -53,6 +76,7 @@ export function refusalJson(
     title: STATUS_CODES[status],
     status,
     code,
+    reason,
     detail: strutsText(translations, locale, code) ?? detail,
   };
   return { status, headers, body: JSON.stringify(problem) };
@@ -60,18 +84,25 @@ export function refusalJson(
 
 /** A refusal as a page, for people. */
 export function refusalPage(
-  { code, status, recovery, resumes }: Refusal,
+  refusal: Refusal,
   translations: Translations,
   locale: string,
+  home: string,
 ): Answer {
+  const { code, reason, status, recovery, resumes } = refusal;
+  const label = (name: string): string => labelOf(translations, locale, name);
   const text = (key: string): string => textOf(translations, locale, key);
-  const content = `<p data-code="${code}">${escapeHtml(refusalText(code, translations, locale))}</p>
-${resumes ? `<p>${escapeHtml(text('oncegate.resume'))}</p>` : ''}${recovery ? recoveryForm(recovery, text) : ''}
-<p><a href="/">${escapeHtml(text('oncegate.home'))}</a></p>`;
+  const content = `<p data-code="${code}"${reason ? ` data-reason="${reason}"` : ''}>${escapeHtml(refusalText(refusal, translations, locale))}</p>
+${resumes ? `<p>${escapeHtml(text('oncegate.resume'))}</p>` : ''}${recovery ? recoveryForm(recovery, text, label) : ''}
+<p><a href="${home}">${escapeHtml(text('oncegate.home'))}</a></p>`;
   const headers = commonHeaders(code, resumes);
   // A page with a token stays in the history cache, so that Back and submit is a duplicate.
   headers.push(...pageHeaders(locale), ['cache-control', recovery ? 'private, no-cache' : 'no-store']);
   // An application's "no-referrer" would make the form's Origin "null" over plain HTTP.
   if (recovery) headers.push(['referrer-policy', 'same-origin']);
-  return { status, headers, body: page(locale, text(`oncegate.${code}.title`), content) };
+  return {
+    status,
+    headers,
+    body: page(locale, textFor(translations, locale, code, reason, '.title'), content),
+  };
 }

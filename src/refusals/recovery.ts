@@ -1,4 +1,4 @@
-import type { Recovery } from '../common/errors.js';
+import type { Recovery, Refusal } from '../common/errors.js';
 import { escapeHtml } from '../common/html.js';
 import { decodeText, mediaType, type Payload } from '../payload/payload.js';
 import { holdsCardNumber, isSensitiveName } from './sensitive.js';
@@ -6,6 +6,11 @@ import { holdsCardNumber, isSensitiveName } from './sensitive.js';
 const MAX_FIELDS = 1000;
 
 type Entry = [name: string, value: string | undefined];
+
+/** Whether a refusal is of a form that its own browser really sent, so that its input may be shown again. */
+export function isRecoverable({ code, reason }: Pick<Refusal, 'code' | 'reason'>): boolean {
+  return code === 'token_expired' || code === 'payload_changed' || reason === 'login_changed';
+}
 
 /** What the user typed into a form, or undefined if it could not be sent again exactly as it was. */
 export function recoverInput(
@@ -43,21 +48,27 @@ function flatten(name: string, value: unknown, entries: Entry[]): void {
 }
 
 /** The form on a refusal page. It has no action, so it posts to the refused URL. */
-export function recoveryForm(recovery: Recovery, text: (key: string) => string): string {
+export function recoveryForm(
+  recovery: Recovery,
+  text: (key: string) => string,
+  labelOf: (name: string) => string,
+): string {
   let hidden = `<input type="hidden" name="${recovery.field}" value="${recovery.newToken()}">`;
   let rows = '';
   let omitted = false;
   for (const [index, [name, value]] of recovery.fields.entries()) {
-    const label = escapeHtml(name);
+    const label = escapeHtml(labelOf(name));
     const secret = recovery.sensitiveFields.has(name) || isSensitiveName(name);
+    // An ignored field, such as a captcha's proof, is nothing that the user typed or could type again.
+    if (recovery.isIgnored(name) && (value === undefined || secret)) continue;
     if (value === undefined || (value !== '' && (secret || holdsCardNumber(value)))) {
       omitted = true;
       const type = value === undefined ? 'file' : 'password';
       rows += `<dt><label for="f${index}">${label}</label></dt>`;
-      rows += `<dd><input id="f${index}" type="${type}" name="${label}" autocomplete="off"></dd>`;
+      rows += `<dd><input id="f${index}" type="${type}" name="${escapeHtml(name)}" autocomplete="off"></dd>`;
     } else {
-      hidden += `<input type="hidden" name="${label}" value="${escapeHtml(value)}">`;
-      if (value !== '' && !name.startsWith('_'))
+      hidden += `<input type="hidden" name="${escapeHtml(name)}" value="${escapeHtml(value)}">`;
+      if (value !== '' && !name.startsWith('_') && !recovery.isIgnored(name))
         rows += `<dt>${label}</dt><dd dir="auto">${escapeHtml(value)}</dd>`;
     }
   }

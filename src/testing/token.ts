@@ -1,9 +1,9 @@
 import { RequestGate, type TokenOptions } from '../gate/context.js';
-import { coreOf } from '../gate/core.js';
 import type { Gate } from '../gate/gate.js';
-import type { Identity } from '../gate/identity.js';
-import { policyOf } from '../gate/policy.js';
-import { GuardedRequest } from '../gate/request.js';
+import { coreOf } from '../gate/state/core.js';
+import type { Identity } from '../gate/state/identity.js';
+import { policyOf } from '../gate/state/policy.js';
+import { GuardedRequest } from '../gate/state/request.js';
 import { type Exchange, NO_BODY, type OutgoingHeaders } from '../http/exchange.js';
 
 /** The options of `testToken`. */

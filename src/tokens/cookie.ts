@@ -12,6 +12,8 @@ export interface CookieOptions {
   sameSite?: 'lax' | 'strict' | 'none';
   /** Shares the cookie with subdomains, and gives up the `__Host-` prefix. */
   domain?: string;
+  /** For forms in another site's frame: the browser keeps a cookie for each such site. Needs `sameSite: 'none'`. */
+  partitioned?: boolean;
 }
 
 /**
@@ -92,14 +94,35 @@ export class CookieJar {
   }
 
   serialize(suffix: string, value: string, lifetime: number): string {
-    const { sameSite = 'lax', domain } = this.options;
-    return serialize(this.prefix + suffix, value, {
-      maxAge: Math.ceil(lifetime / 1000),
+    return this.setCookie(this.prefix + suffix, value, lifetime, true);
+  }
+
+  /** Reads a cookie that does not have the gate's prefix. */
+  readNamed(name: string): string | undefined {
+    return this.cookies[name];
+  }
+
+  /** A `Set-Cookie` value for a cookie that scripts may read, and find by a name of their own. */
+  serializeNamed(name: string, value: string, lifetime: number): string {
+    return this.setCookie(name, value, lifetime, false);
+  }
+
+  /** Whether a `Set-Cookie` value is for a cookie with the gate's prefix. */
+  isOwn(setCookie: string): boolean {
+    return setCookie.startsWith(this.prefix);
+  }
+
+  private setCookie(name: string, value: string, lifetime: number, httpOnly: boolean): string {
+    const { sameSite = 'lax', domain, partitioned } = this.options;
+    const maxAge = Math.ceil(lifetime / 1000);
+    return serialize(name, value, {
+      maxAge,
       path: '/',
-      httpOnly: true,
+      httpOnly,
       secure: this.secure,
       sameSite,
       domain,
+      partitioned,
     });
   }
 }

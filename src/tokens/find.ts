@@ -16,13 +16,30 @@ export interface FoundToken {
   readonly fields: readonly string[];
 }
 
-/** Looks in the `X-CSRF-Token` header, then in the body, then in the query. */
+/** What axios, Angular and csurf's clients send. */
+const OTHER_HEADERS = ['x-xsrf-token', 'xsrf-token', 'csrf-token'];
+/** The page script's mark on a request that holds a form's fields, but is not that form's submission. */
+const ASIDE_HEADER = 'x-oncegate-aside';
+
+/** Looks in the `X-CSRF-Token` header, then in the body, then in the query, then in other libraries' headers. */
 export function findToken(exchange: Exchange, body: SentFields, field: string): FoundToken | undefined {
   const inForm = inFields(body, field) ?? inFields(queryOf(exchange.url), field);
-  const header = exchange.header('x-csrf-token');
+  const header = exchange.header('x-csrf-token') || (!inForm && inOtherHeaders(exchange));
   // A page-wide reusable token must not take the place of a form's own one-time token.
-  if (!header || (inForm && isReusableToken(header))) return inForm;
-  return { value: header, fields: inForm?.fields ?? [field] };
+  if (!header || (inForm && isReusableToken(header) && !exchange.header(ASIDE_HEADER))) return inForm;
+  return {
+    value: header.includes(',') ? once(header.split(/, ?/)) : header,
+    fields: inForm?.fields ?? [field],
+  };
+}
+
+function inOtherHeaders(exchange: Exchange): string | undefined {
+  return OTHER_HEADERS.map((name) => exchange.header(name)).find(Boolean);
+}
+
+/** A token that was sent several times is one token. Different ones stay a list, which is no token. */
+function once(values: readonly unknown[]): unknown {
+  return values.length > 1 && values.every((value) => value === values[0]) ? values[0] : values;
 }
 
 function inFields(fields: SentFields, field: string): FoundToken | undefined {
@@ -39,6 +56,7 @@ function inFields(fields: SentFields, field: string): FoundToken | undefined {
 }
 
 function filledIn(fields: NonNullable<SentFields>, name: string): unknown {
-  const value = Object.hasOwn(fields, name) ? fields[name] : undefined;
+  const sent = Object.hasOwn(fields, name) ? fields[name] : undefined;
+  const value = Array.isArray(sent) ? once(sent) : sent;
   return value === '' ? undefined : value;
 }

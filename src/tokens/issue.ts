@@ -1,5 +1,6 @@
 import { misuse } from '../common/errors.js';
 import type { Exchange, OutgoingHeaders } from '../http/exchange.js';
+import { pathOf, withPlainPath } from '../http/url.js';
 import { boundUrl, signToken, type Token } from './format.js';
 import type { Browser, TokenSettings } from './settings.js';
 
@@ -34,16 +35,21 @@ export class TokenIssuer {
   /** Puts the next token in the response's `X-CSRF-Token` header, for a client that sent its own that way. */
   sendNext(kind: TokenKind): void {
     this.exchange.beforeHeaders((headers) => {
-      let token: string;
-      try {
-        token = this.sign(kind, this.exchange.url, (cookie) => headers.append('set-cookie', cookie));
-      } catch {
-        // A logout can leave "identify" with nothing to read. That must not fail the response.
-        return;
-      }
-      headers.set('x-csrf-token', token);
-      keepPrivate(headers);
+      const token = this.issueLate(kind, headers);
+      if (token) headers.set('x-csrf-token', token);
     });
+  }
+
+  /** A token for this request's own URL, for a header of a response that is about to leave. */
+  issueLate(kind: TokenKind, headers: OutgoingHeaders): string | undefined {
+    try {
+      const token = this.sign(kind, this.browser.url, (cookie) => headers.append('set-cookie', cookie));
+      keepPrivate(headers);
+      return token;
+    } catch {
+      // A logout can leave "identify" with nothing to read. That must not fail the response.
+      return undefined;
+    }
   }
 
   /** Keeps the response out of shared caches, because it holds something that is for this browser alone. */
@@ -59,7 +65,7 @@ export class TokenIssuer {
   }
 
   private sign({ reusable, scope, ttl }: TokenKind, url: string, setCookie: (value: string) => void): string {
-    const { store, keys, field } = this.settings;
+    const { store, keys, field, basePath } = this.settings;
     const identity = this.browser.identity();
     // An empty store refuses tokens from before it noticed that it was empty. So it looks before this one is dated.
     this.settings.beforeIssue();
@@ -67,7 +73,10 @@ export class TokenIssuer {
     const { cookie, setCookies } = this.browser.cookies.lasting(issuedAt + ttl, issuedAt);
     for (const value of setCookies) setCookie(value);
     const content = { reusable, scope, issuedAt, ttl, instance: store.instance ?? '', slot: cookie.slot };
-    return signToken(keys, content, cookie.secret, identity, boundUrl(scope, url, field));
+    // The proxy serves the application's root with or without a slash after the prefix.
+    const target =
+      scope === 'n' ? '' : withPlainPath(pathOf(url) === basePath ? url.replace(basePath, '$&/') : url);
+    return signToken(keys, content, cookie.secret, identity, boundUrl(scope, target, field));
   }
 }
 

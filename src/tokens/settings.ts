@@ -7,6 +7,8 @@ export interface TokenSettings {
   readonly keys: Keyring;
   /** The name of the token's form field. */
   readonly field: string;
+  /** The prefix that a proxy strips, or nothing. */
+  readonly basePath: string;
   readonly store: Pick<Store, 'instance'>;
   /** Lets the store notice that it has been emptied. */
   beforeIssue(): void;
@@ -17,6 +19,8 @@ export interface TokenSettings {
 /** The browser that a token is for. */
 export interface Browser {
   readonly cookies: CookieJar;
+  /** The path and query that it asked for, as it sees them. */
+  readonly url: string;
   /** Who is logged in. It is asked anew each time, because a handler may log someone in or out. */
   identity(): string | undefined;
 }

@@ -1,7 +1,7 @@
 import { Refusal } from '../common/errors.js';
 import { LOOK_AHEAD } from '../common/limits.js';
 import type { Exchange } from '../http/exchange.js';
-import type { CookieJar } from './cookie.js';
+import { withPlainPath } from '../http/url.js';
 import { findToken, type SentFields } from './find.js';
 import { boundUrl, isForIdentity, isSigned, parseToken, type Token } from './format.js';
 import type { Browser, TokenSettings } from './settings.js';
@@ -29,7 +29,7 @@ export function verifyToken(
 ): VerifiedToken | Refusal {
   const found = findToken(exchange, body, settings.field);
   if (!found) return new Refusal('token_missing');
-  const signed = checkSignature(settings, exchange.url, browser.cookies, found.value);
+  const signed = checkSignature(settings, browser, found.value);
   if (signed instanceof Refusal) return signed;
   return describe(settings, browser, signed.parts, signed.browserSecret, found.fields);
 }
@@ -71,11 +71,25 @@ function describe(
   };
 }
 
+/** Whether `text` is a token for this browser and login that has more than half of its life left. */
+export function isFresh(settings: TokenSettings, browser: Browser, text: unknown): boolean {
+  const signed = checkSignature(settings, browser, text);
+  if (signed instanceof Refusal) return false;
+  const { parts, sameIdentity, expired } = describe(
+    settings,
+    browser,
+    signed.parts,
+    signed.browserSecret,
+    [],
+  );
+  return sameIdentity && !expired && parts.issuedAt + parts.ttl / 2 > settings.now();
+}
+
 /** Refuses a large body unless the fields read so far, or a header, hold a signed token. */
 export function requireEarlyToken(
   settings: TokenSettings,
   exchange: Exchange,
-  cookies: CookieJar,
+  browser: Browser,
   fieldsSoFar: SentFields,
 ): Refusal | undefined {
   const found = findToken(exchange, fieldsSoFar, settings.field);
@@ -85,21 +99,22 @@ export function requireEarlyToken(
       `No token in the first ${LOOK_AHEAD} bytes of the body. Put its field first, or send it as X-CSRF-Token.`,
     );
   }
-  const signed = checkSignature(settings, exchange.url, cookies, found.value);
+  const signed = checkSignature(settings, browser, found.value);
   return signed instanceof Refusal ? signed : undefined;
 }
 
 function checkSignature(
   { keys, field }: TokenSettings,
-  url: string,
-  cookies: CookieJar,
+  { url, cookies }: Browser,
   text: unknown,
 ): Pick<VerifiedToken, 'parts' | 'browserSecret'> | Refusal {
   const parts = parseToken(text);
   if (!parts) return new Refusal('token_invalid');
   const cookie = cookies.find(parts.slot);
   if (!cookie) return new Refusal(cookies.all().length === 0 ? 'cookie_missing' : 'token_invalid');
-  if (!isSigned(keys, parts, cookie.secret, boundUrl(parts.scope, url, field)))
-    return new Refusal('token_invalid');
-  return { parts, browserSecret: cookie.secret };
+  const isSignedFor = (spelling: string): boolean =>
+    isSigned(keys, parts, cookie.secret, boundUrl(parts.scope, spelling, field));
+  // A token may be signed for the plain spelling of its path, or for the spelling that arrives.
+  const isGenuine = isSignedFor(url) || (parts.scope !== 'n' && isSignedFor(withPlainPath(url)));
+  return isGenuine ? { parts, browserSecret: cookie.secret } : new Refusal('token_invalid');
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { needsChromium, useChromium } from '../support/chromium.js';
+import { needsBrowser, useBrowser } from '../support/browser.js';
 import { serve } from '../support/http.js';
 import { latch, movableClock, until } from '../support/timing.js';
 import { aim, goBack, press, SCRIPT, shows, stage } from './stage.js';
@@ -12,8 +12,8 @@ const post = (page, url = '/orders') =>
   page.evaluate((to) => oncegate.fetch(to, { method: 'POST' }).then((response) => response.json()), url);
 const unlocked = (page) => page.waitForSelector('form:not([aria-busy])');
 
-describe('Ajax', needsChromium, () => {
-  const newPage = useChromium();
+describe('Ajax', needsBrowser, () => {
+  const newPage = useBrowser();
 
   async function open(t, settings) {
     const site = await stage(t, {

@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { needsChromium, useChromium } from '../support/chromium.js';
+import { needsBrowser, useBrowser } from '../support/browser.js';
 import { serve } from '../support/http.js';
 import { latch, movableClock, until } from '../support/timing.js';
 import { aim, goBack, press, SCRIPT, shows, stage, type } from './stage.js';
 
 for (const backForwardCache of [false, true]) {
-  describe(`forms, back/forward cache ${backForwardCache ? 'on' : 'off'}`, needsChromium, () => {
-    const newPage = useChromium({ backForwardCache });
+  describe(`forms, back/forward cache ${backForwardCache ? 'on' : 'off'}`, needsBrowser, () => {
+    const newPage = useBrowser({ backForwardCache });
 
     for (const script of [true, false]) {
       for (const action of ['/orders', '/page']) {

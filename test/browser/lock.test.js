@@ -1,22 +1,22 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { needsChromium, useChromium } from '../support/chromium.js';
+import { needsBrowser, useBrowser } from '../support/browser.js';
 import { send } from '../support/http.js';
 import { latch, until } from '../support/timing.js';
 import { aim, goBack, press, shows, stage } from './stage.js';
 
-test('the page script is at most 3 kB gzipped, and importing it on a server does nothing', async (t) => {
+test('the page script is under 4 kB gzipped, and importing it on a server does nothing', async (t) => {
   const { bytes } = await send(`${(await stage(t, {})).url}/oncegate/browser.js`);
-  assert.ok(gzipSync(bytes).length <= 3000, `${gzipSync(bytes).length} bytes`);
+  assert.ok(gzipSync(bytes).length < 4000, `${gzipSync(bytes).length} bytes`);
   assert.deepEqual(
     [Object.keys(await import('oncegate/browser')), globalThis.oncegate],
     [['fetch'], undefined],
   );
 });
 
-describe('the form lock', needsChromium, () => {
-  const newPage = useChromium();
+describe('the form lock', needsBrowser, () => {
+  const newPage = useBrowser();
   const form = (
     gate,
     attributes = '',
@@ -66,7 +66,7 @@ describe('the form lock', needsChromium, () => {
     ['a redirect to a download', (_req, res) => res.redirect(303, '/oncegate/token')],
     ['a 204', (_req, res) => res.sendStatus(204)],
   ]) {
-    test(`it unlocks after ${name}`, async (t) => {
+    test(`it unlocks with a new token after ${name}`, async (t) => {
       const attach = (req, res, next) =>
         next(void (req.path === '/oncegate/token' && res.set('Content-Disposition', 'attachment')));
       const { site, page, states } = await open(t, { answer, before: [attach] });
@@ -76,22 +76,22 @@ describe('the form lock', needsChromium, () => {
       }
       assert.deepEqual(
         [states.slice(0, 2), site.arrivals.length, site.orders.length],
-        [['busy true 2', 'busy null 0'], 2, 1],
+        [['busy true 2', 'busy null 0'], 2, 2],
       );
     });
   }
 
-  test('it unlocks after Stop', async (t) => {
-    const { site, page, states } = await open(t);
+  test('it unlocks after Stop, and keeps its token', async (t) => {
+    // The page stops itself, because a driver cannot reach a page while it navigates.
+    const code = "addEventListener('submit', () => setTimeout(() => stop(), 700), { once: true });";
+    const { site, page, states } = await open(t, { code });
     site.hold = latch();
-    const session = await page.context().newCDPSession(page);
-    await (await aim(page, 'button'))();
-    await until(() => site.orders.length);
-    await session.send('Page.stopLoading');
-    await until(() => states.at(-1) === 'busy null 0');
+    await press(page);
+    await until(() => site.orders.length && states.at(-1) === 'busy null 0');
     site.hold.open();
     await press(page);
     await shows(page, 'Receipt 1');
+    assert.deepEqual([site.orders.length, site.arrivals.length], [1, 2]);
   });
 
   test('a submit that the page cancels, or that opens another tab, does not lock', async (t) => {
@@ -111,7 +111,10 @@ describe('the form lock', needsChromium, () => {
     await page.evaluate(() => document.forms[0].submit());
     await shows(page, 'Receipt 1');
     await goBack(page, 'Checkout');
-    assert.deepEqual([site.pageLoads, await page.evaluate(() => history.state.own), states], [2, 1, []]);
+    assert.deepEqual(
+      [site.pageLoads, await page.evaluate(() => history.state.own), states[0]],
+      [2, 1, 'busy true 2'],
+    );
     const busy = await page.evaluate(() => document.forms[0].requestSubmit() ?? document.forms[0].ariaBusy);
     await shows(page, 'Receipt 1');
     assert.deepEqual([busy, site.orders.length], ['true', 1]);

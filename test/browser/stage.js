@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import express from 'express';
 import { createGate } from 'oncegate';
 import { protect } from 'oncegate/express';
+import { extra } from '../support/extras.js';
 import { ROOT } from '../support/files.js';
 import { serve } from '../support/http.js';
 import { until } from '../support/timing.js';
@@ -13,11 +14,15 @@ export const SCRIPT = '<script src="/oncegate/browser.js"></script>';
  * A site under a strict Content-Security-Policy. `GET /page` shows `body(gate, req)` and runs `code`.
  * Any other unsafe request is an order, which `answer` answers once `stage.hold` is open.
  */
-export async function stage(t, { head = SCRIPT, body, code = '', answer, before = [], options }) {
+export async function stage(
+  t,
+  { head = SCRIPT, body, code = '', answer, before = [], options, gate: gateOptions },
+) {
   const state = { orders: [], arrivals: [], hold: undefined, pageLoads: 0 };
-  const gate = createGate();
+  const gate = createGate(gateOptions);
   const app = express();
   app.use('/lib', express.static(join(ROOT, 'node_modules')));
+  app.use('/extras', express.static(extra('')));
   app.use('/dist', express.static(join(ROOT, 'dist')));
   app.get('/code.js', (_req, res) => res.type('js').send(code));
   app.use((req, res, next) => {

@@ -95,6 +95,43 @@ const CHECKS = {
       assertOrdersOnce(await serve(t, 'steps.ts', { DATABASE_URL: await database(t, startPostgres) })),
     needsPostgres,
   ],
+  'passport.ts': [
+    async (t) => {
+      const { visitor } = await serve(t, 'passport.ts');
+      const _csrf = await visitor.token('/login');
+      const logIn = (password) => visitor.post('/login', { _csrf, username: 'alice', password });
+      const me = async () => (await visitor.get('/me')).json;
+      assert.equal((await logIn('wrong')).headers.location, '/login?failed');
+      const answers = await times(2, () => logIn('right'));
+      assert.deepEqual(
+        [answers.map(({ headers }) => headers.location), await me()],
+        [['/me', '/me'], { name: 'alice' }],
+      );
+      await visitor.post('/logout', { _csrf: await visitor.token('/login') });
+      assert.deepEqual([(await logIn('right')).json.reason, await me()], ['login_changed', null]);
+    },
+  ],
+  'spa-client.ts': [
+    async (t) => {
+      const { url } = await serve(t, 'spa-api.ts');
+      // Stands in for a browser's cookie jar and its Origin header.
+      const script = `let cookie = ''; const send = fetch;
+        globalThis.fetch = async (...args) => {
+          const request = new Request(...args);
+          request.headers.set('origin', 'https://app.example.com');
+          request.headers.set('cookie', cookie);
+          const response = await send(request);
+          cookie ||= response.headers.getSetCookie()[0].split(';')[0];
+          return response;
+        };
+        const order = (await import('./spa-client.ts')).shopAt('${url}');
+        console.log(JSON.stringify([...(await Promise.all([order('tea'), order('tea')])), await order('tea')]));`;
+      assert.equal(
+        (await run(['--input-type=module', '-e', script])).stdout,
+        '[{"id":1},{"id":1},{"id":2}]\n',
+      );
+    },
+  ],
   'operator.ts': [
     async () => assert.equal((await run(['operator.ts'])).stdout, 'welcome:42 mail failed\nsent by hand\n'),
   ],
@@ -289,7 +326,7 @@ test('the TypeScript examples compile', () =>
 
 test('every code block is checked', () => {
   // next/ is built with the Next.js adapter's tests, and orm/ has a test file of its own. The rest are read by other examples.
-  const covered = [...Object.keys(CHECKS), 'next/', 'orm/', 'common.ts', 'messages'];
+  const covered = [...Object.keys(CHECKS), 'next/', 'orm/', 'common.ts', 'spa-api.ts', 'messages'];
   const unchecked = EXAMPLES.filter(
     ({ language, file }) =>
       !['sh', 'mermaid'].includes(language) && !covered.some((name) => file?.startsWith(name)),

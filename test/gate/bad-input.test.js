@@ -33,7 +33,7 @@ for (const [order, mount] of [
       [() => visitor.postJson('/', `{"__proto__":{"_csrf":"${_csrf}"}}`), 403, 'token_missing'],
       [() => visitor.post('/', { _csrf: _csrf.slice(0, -1) }), 403, 'token_invalid'],
       [() => visitor.post('/', { _csrf: _csrf + 'x'.repeat(1_000_000) }), 403, 'token_invalid'],
-      [() => visitor.post('/', `_csrf=${_csrf}&_csrf=${_csrf}`), 403, 'token_invalid'],
+      [() => visitor.post('/', `_csrf=${_csrf}&_csrf=${_csrf}x`), 403, 'token_invalid'],
       [() => visitor.post('/', '_csrf=%E0%A4%A'), 403, 'token_invalid'],
       ...[1, true, null, [_csrf], { length: 5 }].map((value) => [
         () => visitor.postJson('/', { _csrf: value }),

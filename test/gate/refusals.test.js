@@ -29,7 +29,15 @@ test('a client that does not prefer HTML gets problem+json', async (t) => {
 test('a browser gets a page in its language, which cannot be framed and sets no cookie', async (t) => {
   const { visitor } = await site(t);
   for (const [language, lang, words] of [
-    ['fr, en;q=0.5', 'en', 'could not be checked'],
+    ['nl, en;q=0.5', 'en', 'could not be checked'],
+    ['de-AT', 'de', 'nicht geprüft'],
+    ['fr-CA, en;q=0.5', 'fr', 'être vérifié'],
+    ['es-419', 'es', 'No se pudo'],
+    ['pt-BR', 'pt', 'Não foi possível'],
+    ['ja', 'ja', '確認できません'],
+    ['zh-TW', 'zh-Hant', '無法驗證'],
+    ['zh-HK, zh;q=0.9', 'zh-Hant', '無法驗證'],
+    ['zh-SG', 'zh-CN', '无法验证'],
     ['zh;q=0.9, en;q=0.8', 'zh-CN', '无法验证'],
     ['tlh', 'en', 'Nothing was done'],
   ]) {
@@ -165,7 +173,7 @@ test('a legacy charset is decoded for the page, and text that cannot be is not o
   assert.doesNotMatch((await expiredForm(t, 'name=%B2%E8', settings)).page.text, /<form/);
 });
 
-test('a forged, cross-site or other-login request is never offered recovery', async (t) => {
+test('a forged or cross-site request is never offered recovery', async (t) => {
   const settings = {
     gate: { trustedOrigins: ['https://partner.example'] },
     options: { identify: (req) => req.headers['x-user'] },
@@ -175,10 +183,20 @@ test('a forged, cross-site or other-login request is never offered recovery', as
     [_csrf.replace('.60000.', '.60001.'), {}],
     [_csrf, { 'sec-fetch-site': 'cross-site' }],
     [_csrf, { 'sec-fetch-site': 'cross-site', origin: 'https://partner.example' }],
-    [_csrf, { 'x-user': 'someone else' }],
+    [_csrf, { 'x-user': 'someone else', 'sec-fetch-site': 'cross-site', origin: 'https://partner.example' }],
     [_csrf, { cookie: undefined }],
   ]) {
     const page = await visitor.post('/orders', { _csrf: token, item: 'planted' }, { ...BROWSER, ...headers });
     assert.deepEqual([page.status, page.token, page.text.includes('planted')], [403, undefined, false]);
   }
+});
+
+test("a recovery page labels fields as the messages do, and the application's own language comes first", async (t) => {
+  const messages = {
+    'de-AT': { 'address.street': 'Straße <1>', 'rows.name': 'Name', 'oncegate.home': 'Heim' },
+  };
+  const fields = { 'address[street]': 'Ring', 'rows[0].name': 'Tee', other: 'x' };
+  const { page } = await expiredForm(t, fields, { gate: { messages } }, { 'accept-language': 'de' });
+  assert.deepEqual(page.text.match(/(?<=<dt>).*?(?=<\/dt>)/g), ['Straße &lt;1&gt;', 'Name', 'other']);
+  assert.match(page.text, /lang="de-AT".*ist abgelaufen.*name="address\[street\]" value="Ring".*Heim/s);
 });

@@ -27,10 +27,16 @@ export function useChromium({ backForwardCache = false } = {}) {
     browser = await chromium.launch({ executablePath: PATH, args, ignoreDefaultArgs });
   });
   after(() => browser?.close());
-  return async (t, options) => {
+  return async (t, { blocksThirdParties, ...options } = {}) => {
     const context = await browser.newContext(options);
     context.setDefaultTimeout(15_000);
     t.after(() => context.close());
-    return context.newPage();
+    const page = await context.newPage();
+    if (blocksThirdParties) {
+      const session = await context.newCDPSession(page);
+      await session.send('Network.enable');
+      await session.send('Network.setCookieControls', { enableThirdPartyCookieRestriction: true });
+    }
+    return page;
   };
 }

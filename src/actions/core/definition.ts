@@ -1,10 +1,10 @@
 import type { Draft } from '../../binding/names.js';
 import type { InputOf, Schema } from '../../binding/schema.js';
 import type { Awaitable } from '../../common/awaitable.js';
-import type { Core } from '../../gate/core.js';
 import type { Gate } from '../../gate/gate.js';
 import type { Guard } from '../../gate/guard.js';
-import type { Identity } from '../../gate/identity.js';
+import type { Core } from '../../gate/state/core.js';
+import type { Identity } from '../../gate/state/identity.js';
 import type { ActionContext, Outcome } from './context.js';
 import type { Result } from './results.js';
 import type { MembersOf, Named, Overrides, Stack } from './stack.js';

@@ -9,7 +9,7 @@ import type { Awaitable } from '../../common/awaitable.js';
 import { misuse, type OncegateError } from '../../common/errors.js';
 import { type GateContext, requestOf } from '../../gate/context.js';
 import { wantedLocales } from '../../gate/refuse.js';
-import { type GuardedRequest, recordersOf, releaseClaims } from '../../gate/request.js';
+import { type GuardedRequest, recordersOf, releaseClaims } from '../../gate/state/request.js';
 import { isSafeMethod } from '../../http/intent.js';
 import type { Argument } from '../../messages/format.js';
 import { Language } from '../../messages/language.js';
@@ -81,7 +81,7 @@ export class Invocation implements ActionContext<Schema | undefined> {
     const { exchange } = state;
     this.request = {
       method: exchange.method,
-      url: exchange.url,
+      url: action.app.core.basePath + exchange.url,
       native: exchange.native,
       header: (name) => exchange.header(name.toLowerCase()),
       cookie: (name) => parse(exchange.header('cookie') ?? '')[name],

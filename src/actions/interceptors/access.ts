@@ -1,11 +1,12 @@
 import { misuse, OncegateError } from '../../common/errors.js';
 import { requestOf } from '../../gate/context.js';
 import { ProtectGuard } from '../../gate/protect.js';
-import type { GuardedRequest } from '../../gate/request.js';
+import type { GuardedRequest } from '../../gate/state/request.js';
 import { isSafeMethod } from '../../http/intent.js';
 import { parsedPayload } from '../../payload/parsed.js';
 import { refusalText } from '../../refusals/answer.js';
 import { page, pageHeaders } from '../../refusals/page.js';
+import { isRecoverable } from '../../refusals/recovery.js';
 import type { Layer, Setting } from '../core/invocation.js';
 import { builtIn, PASS } from './built-in.js';
 
@@ -16,18 +17,21 @@ export interface TokenParams {
   transaction: boolean;
   /** A retry after a crash, a throw or a 5xx runs the action again, and skips the steps of `c.gate.step` that have finished. */
   resume: boolean;
+  /** Fields that may differ between a request and its duplicate, such as a captcha's proof. */
+  ignoreFields: readonly string[];
 }
 
-const TOKEN_DEFAULTS: TokenParams = { wait: 10_000, transaction: false, resume: false };
+const TOKEN_DEFAULTS: TokenParams = { wait: 10_000, transaction: false, resume: false, ignoreFields: [] };
 
 function tokenCheck(
   mode: 'replay' | 'reject',
-  { wait, transaction, resume }: TokenParams,
+  params: TokenParams,
   { app, results, definition }: Setting,
 ): Layer['run'] {
+  const { wait, transaction, resume, ignoreFields } = params;
   // The guard gives an error in place of its own answer when it has an `onRefusal`.
   const onRefusal = results.has('invalid.token') ? () => {} : undefined;
-  const guard = new ProtectGuard(app.gate, { mode, wait, transaction, resume, onRefusal });
+  const guard = new ProtectGuard(app.gate, { mode, wait, transaction, resume, ignoreFields, onRefusal });
   return async (c, next) => {
     const { state } = c;
     if (isSafeMethod(state.exchange.method)) return next();
@@ -40,9 +44,9 @@ function tokenCheck(
     c.refusal = decision;
     c.status = decision.status;
     for (const [name, value] of Object.entries(decision.headers)) c.addHeader(name, value);
-    c.addError(refusalText(decision.code, app.core.translations, c.locale));
+    c.addError(refusalText(decision, app.core.translations, c.locale));
     // What a genuine form said may be shown again. What a forged one said must not be.
-    if (decision.code === 'token_expired' || decision.code === 'payload_changed') c.typed = c.fields;
+    if (isRecoverable(decision)) c.typed = c.fields;
     // The result may well be the form's own page.
     c.data = await definition.prepare?.(c as never);
     return 'invalid.token';

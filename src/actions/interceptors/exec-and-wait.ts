@@ -59,7 +59,7 @@ async function start(c: Invocation, next: Next, { delay, ttl }: WaitParams): Pro
   if (early !== undefined) return finished(c, early);
 
   // The wait page is a GET, so reloading it can start nothing.
-  const url = resolveUrl('', state.exchange.url, state.exchange.host());
+  const url = resolveUrl('', c.request.url, state.exchange.host());
   url.searchParams.set(METHOD_PARAMETER, c.method);
   url.searchParams.set(JOB_PARAMETER, ticket);
   return { type: 'answer', answer: { status: 303, headers: [['location', ownPath(url)]], body: '' } };

@@ -8,6 +8,10 @@ export class ExpressExchange extends NodeExchange<Request> {
     super(req, req, res, req.method, req.originalUrl);
   }
 
+  localPath(): string {
+    return this.native.path;
+  }
+
   protected override mayBePlaceholder(): boolean {
     return mayHavePlaceholderBody(this.native);
   }

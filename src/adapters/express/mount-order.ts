@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { misuse } from '../../common/errors.js';
-import type { Identity } from '../../gate/identity.js';
+import type { Identity } from '../../gate/state/identity.js';
 
 // If the session is mounted after `protect`, `identify` finds the user when a page renders, but not when
 // the guard checks that page's form. Every form would be refused, so this turns it into an error with advice.

@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Answer } from '../../http/answer.js';
+import { belowSegments } from '../../http/url.js';
 import { hasBody, isUnread } from '../node/body.js';
 import { NodeExchange, type Parsed } from '../node/exchange.js';
 import { type GivenHeaders, listHeaders, sendAnswer } from '../node/headers.js';
@@ -11,6 +12,10 @@ export class FastifyExchange extends NodeExchange<FastifyRequest> {
     private readonly reply: FastifyReply,
   ) {
     super(request, request.raw, reply.raw, request.method, request.originalUrl);
+  }
+
+  localPath(): string {
+    return belowSegments(this.url, this.native.server.prefix.replace(/\/$/, '').split('/').length - 1);
   }
 
   override host(): string {

@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import type { Identity } from '../../gate/identity.js';
+import type { Identity } from '../../gate/state/identity.js';
 import type { Hook } from './internals.js';
 
 /** Warns if a hook after the guard logs the user in. `identify` then finds them when a page renders, but not when its form is checked. */

@@ -1,4 +1,4 @@
-import type { Identity } from '../../gate/identity.js';
+import type { Identity } from '../../gate/state/identity.js';
 import type { Exchange, OutgoingHeaders, ParsedBody, Recorder } from '../../http/exchange.js';
 import { forwarded } from '../shared/forwarded.js';
 

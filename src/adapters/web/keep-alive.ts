@@ -1,6 +1,6 @@
 import { warnOnce } from '../../common/events.js';
 import { ON_WORKERS } from '../../common/runtime.js';
-import type { Core } from '../../gate/core.js';
+import type { Core } from '../../gate/state/core.js';
 
 /** A Worker's `ctx`. */
 interface ExecutionContext {

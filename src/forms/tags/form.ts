@@ -1,7 +1,7 @@
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../../binding/form-state.js';
 import { hasFile } from '../../binding/shape.js';
 import type { TokenOptions } from '../../gate/context.js';
-import { recordersOf } from '../../gate/request.js';
+import { recordersOf } from '../../gate/state/request.js';
 import { isOnHost, ownPath, pathOf, resolveUrl } from '../../http/url.js';
 import { type Attributes, attributes, safeUrl, tagError } from '../markup/attributes.js';
 import { type Content, type Html, html, raw } from '../markup/html.js';
@@ -53,8 +53,9 @@ export interface SubmitOptions extends ButtonOptions {
 
 const urlOf = (target: Target): string => (typeof target === 'string' ? safeUrl(target) : target.url());
 
-function resolve({ guarded: { exchange } }: Page, url: string): { target: URL; isOwnOrigin: boolean } {
-  const target = resolveUrl(url, exchange.url, exchange.host());
+function resolve({ guarded }: Page, url: string): { target: URL; isOwnOrigin: boolean } {
+  const { exchange } = guarded;
+  const target = resolveUrl(url, guarded.url, exchange.host());
   // An HTTPS page must not send its token over plain HTTP.
   return {
     target,
@@ -84,9 +85,7 @@ function tokenField(page: Page, action: string, options: TokenOptions | undefine
   // A form that comes back to be corrected keeps its token, so that Back and submit is still a duplicate.
   const isRetry = recordersOf(page.guarded).some(({ settleAs }) => settleAs === 'release');
   const carry =
-    isRetry &&
-    !page.hasCarried &&
-    resolve(page, action).target.pathname === pathOf(page.guarded.exchange.url);
+    isRetry && !page.hasCarried && resolve(page, action).target.pathname === pathOf(page.guarded.url);
   page.hasCarried ||= carry;
   return raw(page.state.gate.field({ carry, ...options }));
 }

@@ -41,9 +41,10 @@ export function fielderror(page: Page, names?: string | readonly string[], optio
 }
 
 export function head(page: Page, options?: Themed): Html {
+  const folder = page.guarded.core.basePath + ASSETS_PATH;
   return page.themeFor('head', options?.theme).head({
-    stylesheet: html`<link rel="stylesheet" href="${ASSETS_PATH}/forms.css">`,
-    script: html`<script defer src="${ASSETS_PATH}/forms.js"></script>`,
+    stylesheet: html`<link rel="stylesheet" href="${folder}/forms.css">`,
+    script: html`<script defer src="${folder}/forms.js"></script>`,
   });
 }
 

@@ -6,7 +6,7 @@ import { type Shape, UNKNOWN } from '../../binding/shape.js';
 import { misuse } from '../../common/errors.js';
 import { requestOf } from '../../gate/context.js';
 import { wantedLocales } from '../../gate/refuse.js';
-import type { GuardedRequest } from '../../gate/request.js';
+import type { GuardedRequest } from '../../gate/state/request.js';
 import { Language } from '../../messages/language.js';
 import { type ThemeChoice, themeOf } from '../themes/built-in.js';
 import type { Theme } from '../themes/theme.js';

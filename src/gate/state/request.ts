@@ -1,14 +1,14 @@
-import type { ResponseRecorder } from '../claims/recorder.js';
-import type { Awaitable } from '../common/awaitable.js';
-import type { Refusal } from '../common/errors.js';
-import type { Exchange } from '../http/exchange.js';
-import type { Fingerprint } from '../payload/fingerprint.js';
-import type { EarlyCheck, Payload } from '../payload/payload.js';
-import { readPayload } from '../payload/read.js';
-import { CookieJar } from '../tokens/cookie.js';
-import { TokenIssuer } from '../tokens/issue.js';
-import type { Browser } from '../tokens/settings.js';
-import type { VerifiedToken } from '../tokens/verify.js';
+import type { ResponseRecorder } from '../../claims/recorder.js';
+import type { Awaitable } from '../../common/awaitable.js';
+import type { Refusal } from '../../common/errors.js';
+import type { Exchange } from '../../http/exchange.js';
+import { Fingerprint } from '../../payload/fingerprint.js';
+import type { EarlyCheck, Payload } from '../../payload/payload.js';
+import { readPayload } from '../../payload/read.js';
+import { CookieJar } from '../../tokens/cookie.js';
+import { TokenIssuer } from '../../tokens/issue.js';
+import type { Browser } from '../../tokens/settings.js';
+import type { VerifiedToken } from '../../tokens/verify.js';
 import type { Core } from './core.js';
 import { askIdentity } from './identity.js';
 import type { Policy } from './policy.js';
@@ -25,10 +25,16 @@ export class GuardedRequest implements Browser {
   recorder: ResponseRecorder | undefined = undefined;
   /** It came here through a 307 or 308, whose record keeps its token spent. */
   isRedirected = false;
+  /** One of its fields has the name of a password, so it may be a login. */
+  hasPassword = false;
   /** This guard checked the token and let the request through. */
   passed = false;
   /** The locale that this very request asked for. */
   locale: string | undefined = undefined;
+  /** The path and query as the browser sees them: with the gate's `basePath`. */
+  readonly url: string;
+  /** The same request, as the guard after this one sees it. */
+  inner: GuardedRequest | undefined = undefined;
   #cookies: CookieJar | undefined;
   #issuer: TokenIssuer | undefined;
 
@@ -38,7 +44,10 @@ export class GuardedRequest implements Browser {
     readonly exchange: Exchange,
     /** The same request, as the guard before this one saw it. A request may pass several. */
     readonly outer: GuardedRequest | undefined,
-  ) {}
+  ) {
+    this.url = core.basePath + exchange.url;
+    if (outer) outer.inner = this;
+  }
 
   get cookies(): CookieJar {
     const { core, exchange, outer } = this;
@@ -71,6 +80,18 @@ export function payloadOf(request: GuardedRequest, checkEarly?: EarlyCheck): Awa
     request.outer?.closest((outer) => outer.payload)?.payload ??
     readPayload(request.exchange, request.core, checkEarly);
   return request.payload;
+}
+
+/** `tokenFields` do not count, nor do the guard's `ignoreFields`. */
+export function fingerprintOf(
+  { exchange, url, policy: { ignoredFields } }: GuardedRequest,
+  payload: Payload,
+  tokenFields: readonly string[],
+  salt: string,
+): Fingerprint | Refusal {
+  const compared = ignoredFields?.leaveOut(payload) ?? payload;
+  const omit = ignoredFields ? [...tokenFields, ...ignoredFields.names] : tokenFields;
+  return Fingerprint.of({ method: exchange.method, url }, compared, omit, salt);
 }
 
 /** The recorders of all the guards that hold a claim for the request. */

@@ -1,8 +1,20 @@
-import type { Awaitable } from '../common/awaitable.js';
-import { misuse } from '../common/errors.js';
-import { BOOLEAN, FUNCTION, oneOf, type Rule, STATUSES, TTL, validate, WAIT } from '../common/options.js';
-import type { OnDisconnect } from '../http/exchange.js';
-import { requireResumable } from '../steps/options.js';
+import type { Awaitable } from '../../common/awaitable.js';
+import { misuse } from '../../common/errors.js';
+import {
+  BOOLEAN,
+  FUNCTION,
+  listOf,
+  oneOf,
+  type Rule,
+  STATUSES,
+  TEXT,
+  TTL,
+  validate,
+  WAIT,
+} from '../../common/options.js';
+import type { OnDisconnect } from '../../http/exchange.js';
+import { IgnoredFields } from '../../payload/ignored-fields.js';
+import { requireResumable } from '../../steps/options.js';
 import type { Core } from './core.js';
 import type { Identity } from './identity.js';
 
@@ -16,6 +28,8 @@ export interface GuardOptions<Request> {
   wait?: number;
   /** Statuses that mean that nothing happened, so the request may run again. Default 400, 401, 403, 422, 429. */
   releaseOn?: readonly number[];
+  /** Fields that may differ between a request and its duplicate, such as a captcha's proof: `proof`, `a.b` or `rows[].c`. */
+  ignoreFields?: readonly string[];
   /** On PostgreSQL and MySQL: the claim, the writes through `tx` and the response commit together. */
   transaction?: boolean;
   /** A retry after a crash, a throw or a 5xx runs the handler again, and skips the steps that have finished. */
@@ -43,6 +57,8 @@ export interface ProtectPolicy<Request> extends GuardOptions<Request> {
   links?: boolean;
   /** Serves `browser.js` and `token` under this path; `true` means `/oncegate`. */
   endpoints?: boolean | `/${string}`;
+  /** Keeps a reusable token in a readable `XSRF-TOKEN` cookie, as axios, Angular and Inertia expect. */
+  xsrfCookie?: boolean;
 }
 
 export interface IdempotencyPolicy<Request> extends GuardOptions<Request> {
@@ -61,6 +77,7 @@ const SHARED_RULES = {
   skip: FUNCTION,
   wait: WAIT,
   releaseOn: STATUSES,
+  ignoreFields: listOf(TEXT),
   transaction: BOOLEAN,
   resume: BOOLEAN,
   rerunAfterCrash: BOOLEAN,
@@ -74,6 +91,7 @@ const RULES: Record<'protect' | 'idempotency', Record<string, Rule>> = {
     mode: oneOf('replay', 'reject', 'check', 'manual'),
     ...SHARED_RULES,
     links: BOOLEAN,
+    xsrfCookie: BOOLEAN,
     endpoints: [
       (value) => typeof value === 'boolean' || (typeof value === 'string' && /^(\/[\w.~-]+)+$/.test(value)),
       "true, or a path such as '/oncegate' with no slash at its end",
@@ -93,6 +111,7 @@ export interface Policy {
   readonly skip: ((request: unknown) => Awaitable<unknown>) | undefined;
   readonly wait: number;
   readonly releaseOn: readonly number[];
+  readonly ignoredFields: IgnoredFields | undefined;
   readonly links: boolean;
   readonly transaction: boolean;
   readonly resume: boolean;
@@ -125,6 +144,7 @@ export function policyOf(
     skip: options.skip as Policy['skip'],
     wait: mode === 'replay' ? (options.wait ?? (caller === 'protect' ? 10_000 : 1000)) : 0,
     releaseOn: [...(options.releaseOn ?? [400, 401, 403, 422, 429])],
+    ignoredFields: options.ignoreFields?.length ? new IgnoredFields([...options.ignoreFields]) : undefined,
     links: options.links ?? false,
     transaction,
     resume: options.resume ?? false,
@@ -137,5 +157,6 @@ export function policyOf(
 
 /** Whether `inner` asks for something that a guard with the policy `outer` did not give when it claimed. */
 export function asksForMore(inner: Policy, outer: Policy): boolean {
-  return (inner.transaction && !outer.transaction) || (inner.resume && !outer.resume);
+  const ignoresMore = inner.ignoredFields?.names.some((name) => !outer.ignoredFields?.has(name));
+  return ignoresMore || (inner.transaction && !outer.transaction) || (inner.resume && !outer.resume);
 }

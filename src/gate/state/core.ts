@@ -1,9 +1,9 @@
-import { Claims } from '../claims/claims.js';
-import { Encryption } from '../claims/encryption.js';
-import { isPromise } from '../common/awaitable.js';
-import { Keyring, randomText } from '../common/crypto.js';
-import { misuse } from '../common/errors.js';
-import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE, DEFAULT_MAX_SPOOL } from '../common/limits.js';
+import { Claims } from '../../claims/claims.js';
+import { Encryption } from '../../claims/encryption.js';
+import { isPromise } from '../../common/awaitable.js';
+import { Keyring, randomText } from '../../common/crypto.js';
+import { misuse } from '../../common/errors.js';
+import { DAY, DEFAULT_MAX_BODY, DEFAULT_MAX_RESPONSE, DEFAULT_MAX_SPOOL } from '../../common/limits.js';
 import {
   BOOLEAN,
   BYTES,
@@ -16,13 +16,13 @@ import {
   TIMER,
   TTL,
   validate,
-} from '../common/options.js';
-import { isOrigin } from '../http/origin.js';
-import { type Messages, Translations } from '../messages/translations.js';
-import { SpoolSpace } from '../payload/spool.js';
-import type { Claim, Store } from '../stores/contract.js';
-import { MemoryStore, memoryStore } from '../stores/memory/store.js';
-import type { CookieOptions } from '../tokens/cookie.js';
+} from '../../common/options.js';
+import { isOrigin } from '../../http/origin.js';
+import { type Messages, Translations } from '../../messages/translations.js';
+import { SpoolSpace } from '../../payload/spool.js';
+import type { Claim, Store } from '../../stores/contract.js';
+import { MemoryStore, memoryStore } from '../../stores/memory/store.js';
+import type { CookieOptions } from '../../tokens/cookie.js';
 
 /** The options of `createGate`. Durations are in milliseconds. */
 export interface GateOptions {
@@ -36,6 +36,8 @@ export interface GateOptions {
   lease?: number;
   /** Other origins that may post here, such as `https://app.example.com`. */
   trustedOrigins?: readonly string[];
+  /** The prefix that a proxy strips, such as `/shop`. URLs that the gate takes and writes then have it, as in the browser. */
+  basePath?: string;
   /** The attributes of the gate's cookie. */
   cookie?: CookieOptions;
   /** The token's field name. Default `_csrf`. */
@@ -69,6 +71,10 @@ const RULES: Record<keyof GateOptions, Rule> = {
   ttl: TTL,
   lease: TIMER,
   trustedOrigins: listOf([isOrigin, "an origin such as 'https://app.example.com', with no path or wildcard"]),
+  basePath: matching(
+    /^(\/(?!\.\.?(\/|$))[\w.~%@:+-]+)*$/,
+    "a path such as '/shop', with no slash at its end",
+  ),
   cookie: OBJECT,
   field: matching(/^[\w.-]{1,64}$/, 'a name of letters, digits, "_", "." and "-"'),
   messages: OBJECT,
@@ -85,6 +91,7 @@ const COOKIE_RULES: Record<keyof CookieOptions, Rule> = {
     'letters, digits, "_" and "-"; the prefix is added for you',
   ),
   secure: BOOLEAN,
+  partitioned: BOOLEAN,
   sameSite: oneOf('lax', 'strict', 'none'),
   domain: matching(
     /^\.?[a-z\d]([a-z\d-]*[a-z\d])?(\.[a-z\d]([a-z\d-]*[a-z\d])?)*$/i,
@@ -103,6 +110,7 @@ export class Core {
   readonly ttl: number;
   readonly lease: number;
   readonly trustedOrigins: ReadonlySet<string>;
+  readonly basePath: string;
   readonly cookie: CookieOptions;
   readonly field: string;
   readonly sensitiveFields: ReadonlySet<string>;
@@ -117,6 +125,12 @@ export class Core {
     if (this.cookie.sameSite === 'none' && !this.cookie.secure) {
       throw misuse('browsers drop a cookie with sameSite: "none" unless it also has secure: true.');
     }
+    if (this.cookie.partitioned && this.cookie.sameSite !== 'none') {
+      throw misuse(
+        'a partitioned cookie reaches a frame on another site only with sameSite: "none" and secure: true.',
+      );
+    }
+    this.basePath = options.basePath ?? '';
     this.store = options.store ?? memoryStore();
     if (
       options.secret === undefined &&

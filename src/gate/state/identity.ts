@@ -1,4 +1,4 @@
-import { misuse } from '../common/errors.js';
+import { misuse } from '../../common/errors.js';
 
 /** What an application's `identify` gives: the id of a login or a caller, or nothing if there is none. */
 export type Identity = string | number | bigint | null | undefined;

@@ -1,0 +1,50 @@
+import { allForms, stateOf } from './form.js';
+
+const formOf = (element: Element | null): HTMLFormElement | null | undefined =>
+  (element as HTMLInputElement | null)?.form ?? element?.closest('form');
+
+function cancel(event: Event): void {
+  event.preventDefault();
+  event.stopImmediatePropagation();
+}
+
+/** Listens before the page's own listeners do. */
+export function on<Type extends Event>(type: string, listener: (event: Type) => void): void {
+  addEventListener(type, listener as EventListener, true);
+}
+
+function onSubmit(event: SubmitEvent): void {
+  const form = event.target as HTMLFormElement;
+  const { submitter } = event;
+  const state = stateOf(form);
+  if (state?.onSubmit(submitter, () => form.requestSubmit(submitter), true) === false) cancel(event);
+  // Added now, so that it runs after every listener of the page, any of which may cancel.
+  const last = (): unknown => event.defaultPrevented || state?.onNavigate(submitter);
+  addEventListener('submit', last);
+  setTimeout(() => removeEventListener('submit', last));
+}
+
+/** Tells each form's state what happens to the form. */
+export function watchForms(): void {
+  on('submit', onSubmit);
+  on('input', ({ target }) => stateOf(formOf(target as Element))?.onEdit());
+  on<MouseEvent>('click', (event) => {
+    const button = (event.target as Element).closest?.<HTMLElement>(
+      'button,a,[role=button],[type=button],[type=submit],[type=image]',
+    );
+    if (button && stateOf(formOf(button))?.onPress(button, event.detail) === false) cancel(event);
+  });
+  on('beforeunload', () => allForms().map((state) => state.onLeaving()));
+  for (const type of ['pagehide', 'popstate', 'turbo:before-cache'])
+    on(type, () => allForms().map((state) => state.onHide()));
+
+  // This fires no submit event.
+  const { prototype } = HTMLFormElement;
+  const { submit } = prototype;
+  prototype.submit = function send(this: HTMLFormElement): void {
+    const state = stateOf(this);
+    if (state?.onSubmit(undefined, () => send.call(this)) === false) return;
+    state?.onNavigate();
+    submit.call(this);
+  };
+}

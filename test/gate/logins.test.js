@@ -1,0 +1,115 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { promisify } from 'node:util';
+import cookieParser from 'cookie-parser';
+import express from 'express';
+import session from 'express-session';
+import { assertRefused, SECRET, Visitor } from '../support/http.js';
+import { site } from '../support/site.js';
+import { movableClock } from '../support/timing.js';
+
+const BROWSER = { accept: 'text/html' };
+
+const inSession = {
+  before: () => session({ secret: SECRET, resave: false, saveUninitialized: false }),
+  user: (req) => req.session?.user,
+  async logIn(req) {
+    await promisify(req.session.regenerate).call(req.session);
+    req.session.user = req.body.user;
+  },
+  logOut: (req) => promisify(req.session.destroy).call(req.session),
+};
+const inCookie = {
+  before: cookieParser,
+  user: (req) => req.cookies.user,
+  logIn: (req, res) => res.cookie('user', req.body.user),
+  logOut: (_req, res) => res.clearCookie('user'),
+};
+
+async function loginSite(t, { before, user, logIn, logOut }, options) {
+  async function handler(req, res) {
+    if (req.path === '/me') return res.json(user(req) ?? 'nobody');
+    await { '/login': logIn, '/logout': logOut }[req.path]?.(req, res);
+    res.redirect(303, '/me');
+  }
+  const shop = await site(t, { mount: (guard) => [before(), express.urlencoded(), guard], handler, options });
+  const { visitor } = shop;
+  const send = async (path, fields) => visitor.post(path, { _csrf: await visitor.token(), ...fields });
+  return Object.assign(shop, { send, me: async () => (await visitor.get('/me')).json });
+}
+
+function assertLoginChanged(answer) {
+  assertRefused(answer, 403, 'token_invalid');
+  assert.equal(answer.json.reason, 'login_changed');
+}
+
+for (const [name, kind, options, secret] of [
+  ['in a session', inSession, { identify: (req) => req.session.user && req.sessionID }, { password: 'p' }],
+  ['in a session, without a password', inSession, { identify: (req) => req.session.user }, { code: '1' }],
+  ['in a cookie', inCookie, { identify: inCookie.user }, { password: 'p' }],
+  ['in a cookie, without identify', inCookie, {}, { password: 'p' }],
+]) {
+  describe(`a login ${name}`, () => {
+    for (const delay of [0, 60_000]) {
+      test(`is not replayed after a logout, ${delay} ms later, and its form is offered again`, async (t) => {
+        const advance = movableClock(t);
+        const { visitor, send, me } = await loginSite(t, kind, options);
+        const form = { _csrf: await visitor.token(), user: 'alice', ...secret };
+        await visitor.post('/login', form);
+        assert.equal(await me(), 'alice');
+        await send('/logout');
+        advance(delay);
+        assertLoginChanged(await visitor.post('/login', form));
+        const page = await visitor.post('/login', form, BROWSER);
+        assert.match(page.text, /data-reason="login_changed".*name="user" value="alice"/s);
+        assert.equal(await me(), 'nobody');
+        await visitor.post('/login', { ...form, _csrf: page.token });
+        assert.equal(await me(), 'alice');
+      });
+    }
+
+    test('is replayed to a double click, whether or not the first answer arrived, until a logout', async (t) => {
+      const shop = await loginSite(t, kind, options);
+      const { visitor, send, me } = shop;
+      const form = { _csrf: await visitor.token(), user: 'alice', ...secret };
+      await new Visitor(shop.url, { cookie: visitor.cookie }).post('/login', form);
+      for (let clicks = 0; clicks < 2; clicks++) assert.ok((await visitor.post('/login', form)).replayed);
+      assert.equal(await me(), 'alice');
+      await send('/logout');
+      assertLoginChanged(await visitor.post('/login', form));
+    });
+  });
+}
+
+test('a logout is not replayed to someone who has logged in again', async (t) => {
+  const { visitor, send, me } = await loginSite(t, inSession, { identify: (req) => req.session.user });
+  await send('/login', { user: 'alice' });
+  const form = { _csrf: await visitor.token() };
+  await visitor.post('/logout', form);
+  await send('/login', { user: 'alice' });
+  assertLoginChanged(await visitor.post('/logout', form));
+  assert.equal(await me(), 'alice');
+});
+
+test('a form with a password that logs nobody in is replayed as any other', async (t) => {
+  const advance = movableClock(t);
+  const { visitor } = await loginSite(t, inCookie, { identify: inCookie.user });
+  const form = { _csrf: await visitor.token(), password: 'p' };
+  await visitor.post('/sign-up', form);
+  advance(60_000);
+  assert.ok((await visitor.post('/sign-up', form)).replayed);
+});
+
+test('a form from an ended session never runs, gives a script no new token, and tells onRefusal why', async (t) => {
+  const seen = [];
+  const onRefusal = (refusal, _req, res) => res.status(403).json(seen.push([refusal.code, refusal.reason]));
+  const shop = await loginSite(t, inCookie, { identify: inCookie.user, onRefusal });
+  await shop.send('/login', { user: 'alice' });
+  const token = await shop.visitor.token();
+  shop.visitor.cookies.delete('user');
+  const { headers } = await shop.visitor.post('/notes', {}, { 'x-csrf-token': token });
+  assert.deepEqual(
+    [seen, headers['x-csrf-token'], shop.runs],
+    [[['token_invalid', 'login_changed']], undefined, 1],
+  );
+});
