@@ -83,11 +83,8 @@ export class GuardedForm {
 
   setToken(token: string): this {
     const old = this.token;
-    for (const input of this.inputs()) {
-      // Firefox would otherwise bring a value that a script has set back on reload.
-      input.autocomplete = 'off';
-      if (input.value === old) input.value = token;
-    }
+    // Not through `value`: on a reload, Firefox brings back what a script has set that way.
+    for (const input of this.inputs()) if (input.value === old) input.setAttribute('value', token);
     return this;
   }
 

@@ -271,13 +271,12 @@ describe('pages as people write them', needsBrowser, () => {
 
   test('a form that was sent by script, and then starts a download, works again', async (t) => {
     let downloads = 0;
-    const before = [
-      (req, res, next) => (req.path === '/file' ? res.attachment('a.txt').send(`${++downloads}`) : next()),
-    ];
+    // The token endpoint stands in for a download behind the guard.
+    const before = [(req, res, next) => next(void (req.query.file && res.attachment(`${++downloads}.json`)))];
     const code = `document.forms[0].onsubmit = async (event) => {
       event.preventDefault();
       await oncegate.fetch('/export', { method: 'POST', body: new URLSearchParams(new FormData(event.target)) });
-      location.assign('/file');
+      location.assign('/oncegate/token?file=1');
     };`;
     const { site, page } = await open(t, { before, code });
     for (const count of [1, 2]) {
