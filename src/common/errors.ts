@@ -40,9 +40,16 @@ export interface Recovery {
   newToken(): string;
 }
 
+const REFUSED: unique symbol = Symbol.for('oncegate.refused');
+
 /** Why a request does not run. Not an `Error`: refusals are expected, and a stack trace is slow. */
 export class Refusal {
-  readonly state = 'refused';
+  // Bundlers such as Next.js' load this module more than once, and a refusal may come from another copy.
+  static [Symbol.hasInstance](value: unknown): value is Refusal {
+    return (value as Partial<Refusal> | null | undefined)?.state === REFUSED;
+  }
+
+  readonly state: typeof REFUSED = REFUSED;
   /** The request has steps, so sending it again finishes it. */
   resumes = false;
   reason: RefusalReason | undefined = undefined;

@@ -1,6 +1,6 @@
 import type { AcquireResult } from '../claims/claims.js';
 import { codeFor, isSamePayload } from '../claims/denials.js';
-import { HeldClaim } from '../claims/held-claim.js';
+import type { HeldClaim } from '../claims/held-claim.js';
 import { LATE_COOKIE_WAIT, readLateCookies } from '../claims/late-cookies.js';
 import { type RecordingRules, ResponseRecorder } from '../claims/recorder.js';
 import { claimOfHop } from '../claims/redirects.js';
@@ -16,7 +16,7 @@ import { pathOf } from '../http/url.js';
 import type { Fingerprint } from '../payload/fingerprint.js';
 import { markAt, marksOf } from '../payload/redirect-mark.js';
 import { ResumableRecorder } from '../steps/recorder.js';
-import { claimResumable, type Resumable } from '../steps/resumable.js';
+import { claimResumable, Resumable } from '../steps/resumable.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
 import { addLoginReceipt, loginMark, pretendsLogin } from './pages/logins.js';
 import { renderRefusal } from './refuse.js';
@@ -62,7 +62,7 @@ export function* claimRequest(
 
 /** For a claim whose handler will not run. What earlier runs of a resumable request did must not be forgotten. */
 function giveBack({ claims }: Core, won: HeldClaim | Resumable): Awaitable<void> {
-  if (won instanceof HeldClaim) return claims.release(won);
+  if (!(won instanceof Resumable)) return claims.release(won);
   return won.log.isEmpty && !won.hasEffects ? won.release() : won.stop();
 }
 
@@ -128,7 +128,7 @@ function recordResponse(request: GuardedRequest, won: HeldClaim | Resumable, fin
     },
   };
   const recorder =
-    won instanceof HeldClaim ? new ResponseRecorder(core, won, rules) : new ResumableRecorder(won, rules);
+    won instanceof Resumable ? new ResumableRecorder(won, rules) : new ResponseRecorder(core, won, rules);
   addLoginReceipt(request);
   exchange.capture(recorder);
   request.recorder = recorder;

@@ -132,7 +132,7 @@ export function behaviour(launch, { alwaysTrustsProxy = false } = {}) {
       'cookie_missing',
     );
     assertRefused(await visitor.post(path('replay'), { _csrf }, { 'x-user': 'two' }), 403, 'token_invalid');
-    assertRefused(await visitor.post(path('replay'), `_csrf=${_csrf}&_csrf=${_csrf}`), 403, 'token_invalid');
+    assertRefused(await visitor.post(path('replay'), `_csrf=${_csrf}&_csrf=x${_csrf}`), 403, 'token_invalid');
     const page = await visitor.post(
       path('replay'),
       { _csrf },
