@@ -1,13 +1,13 @@
 import { isDevelopment } from '../binding/form-state.js';
-import { type Schema, shapeOf } from '../binding/schema.js';
-import { NOTHING } from '../binding/shape.js';
+import { type Schema, shapeOf } from '../binding/shapes/schema.js';
+import { NOTHING } from '../binding/shapes/shape.js';
 import { misuse } from '../common/errors.js';
 import { BOOLEAN, FUNCTION, listOf, matching, OBJECT, type Rule, TEXT, validate } from '../common/options.js';
 import type { Gate } from '../gate/gate.js';
 import { ProtectGuard } from '../gate/protect.js';
 import { coreOf } from '../gate/state/core.js';
 import { SERVE } from '../http/mountable.js';
-import { compile } from '../messages/format.js';
+import { MessageCheck } from '../messages/check.js';
 import type {
   ActionDefinition,
   ActionsOptions,
@@ -16,6 +16,7 @@ import type {
   Application,
 } from './core/definition.js';
 import type { Compiled, Invocation, Layer, Setting } from './core/invocation.js';
+import { inOrder } from './core/order.js';
 import { type Action, actionUrl, requireMethod } from './core/results.js';
 import { applies, flatten, type MethodFilter, matchesPattern, type Named, type Step } from './core/stack.js';
 import { compiledActions, dispatch } from './dispatch.js';
@@ -46,6 +47,7 @@ const MAPPINGS = listOf([
 const APPLICATION_RULES: Record<keyof AnyActionsOptions, Rule> = {
   identify: FUNCTION,
   rolesOf: FUNCTION,
+  timeZone: FUNCTION,
   results: OBJECT,
   exceptions: MAPPINGS,
   stack: OBJECT,
@@ -91,17 +93,6 @@ function checkFilters(
   }
 }
 
-/**
- * What an action adds goes before `workflow`, or a login check would miss the page of a form with
- * errors. `execAndWait` goes last, so that only the method runs in the background.
- */
-function inOrder(steps: readonly Step[], stackLength: number): Step[] {
-  const ordered = steps.slice(0, stackLength);
-  const workflow = ordered.findIndex(({ name }) => name === 'workflow');
-  ordered.splice(workflow === -1 ? stackLength : workflow, 0, ...steps.slice(stackLength));
-  return ordered.toSorted((a, b) => Number(a.name === 'execAndWait') - Number(b.name === 'execAndWait'));
-}
-
 function compileAction(app: Application, definition: AnyDefinition): Compiled {
   const { path, input, interceptors = [], overrides } = definition;
   const results = new Map(
@@ -114,9 +105,11 @@ function compileAction(app: Application, definition: AnyDefinition): Compiled {
   }
 
   const base = definition.stack ?? app.options.stack ?? defaultStack;
-  const steps = inOrder(flatten(path, [base, ...interceptors], overrides), base.members.length) as Array<
-    Step<Setting, Invocation>
-  >;
+  const steps = inOrder(
+    flatten(path, [base, ...interceptors], overrides),
+    base.members.length,
+    definition,
+  ) as Array<Step<Setting, Invocation>>;
   const tokenCheck = steps.find(({ slot }) => slot === 'token');
   if (!tokenCheck) {
     throw misuse(
@@ -172,13 +165,11 @@ export function createActions<Native = unknown, Global extends string = never, S
 ): Actions<Native, Global, Shared> {
   const core = coreOf(gate, 'createActions');
   validate('createActions', options, APPLICATION_RULES);
-  for (const [locale, key, text] of core.translations.entries()) {
-    try {
-      compile(text, locale);
-    } catch (error) {
-      throw misuse(`in messages["${locale}"]["${key}"], ${(error as Error).message}.`);
-    }
-  }
+  const check = new MessageCheck();
+  for (const [locale, key, text] of core.translations.entries())
+    check.add(locale, key, text, () => `in messages["${locale}"]["${key}"]`);
+  if (check.faults.length > 0) throw misuse(check.faults.join('\n'));
+  check.warn();
   const app: Application = {
     gate,
     core,

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../binding/form-state.js';
+import type { Awaitable } from '../common/awaitable.js';
 import { misuse, OncegateError, Refusal } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { markThrown } from '../gate/context.js';
@@ -126,8 +127,10 @@ async function run(
   state.visited.add(`${path} ${name}`);
 
   const c = new Invocation(action, state, name, params, name === 'show' || isPoll, fixed);
-  const last: Layer = { name, run: () => (isPoll ? { type: 'answer', answer: NOT_FOUND } : method.run(c)) };
+  const perform = (): Awaitable<Outcome> => (c.isArrangingRows ? c.backToForm('input') : method.run(c));
+  const last: Layer = { name, run: () => (isPoll ? { type: 'answer', answer: NOT_FOUND } : perform()) };
   const result = await resolve(c, await decide(c, [...method.layers, last]));
+  await state.keptFiles?.save();
   for (const listener of c.resultListeners) await listener(result);
   if (result?.type !== 'chain')
     return replyOf(result, c.status ?? 200, state.exchange, c.guarded.core.basePath);

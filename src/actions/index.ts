@@ -16,6 +16,7 @@ export { roles, token, tokenSession } from './interceptors/access.js';
 export { defaultStack } from './interceptors/default-stack.js';
 export { debugging, logger, profiling, timer } from './interceptors/diagnostics.js';
 export { execAndWait } from './interceptors/exec-and-wait.js';
+export { parameterFilter } from './interceptors/filter.js';
 export { modelDriven, params, prepare, staticParams, validation, workflow } from './interceptors/input.js';
 export {
   alias,
@@ -24,6 +25,5 @@ export {
   fileUpload,
   i18n,
   multiselect,
-  parameterFilter,
 } from './interceptors/request.js';
 export { scope, store } from './interceptors/state.js';

@@ -1,6 +1,6 @@
 import { Refusal } from '../common/errors.js';
 import type { GuardedRequest } from '../gate/state/request.js';
-import { isForbidden, nameOf, normalName, type Path, parseName } from './names.js';
+import { isForbidden, nameOf, normalName, type Path, parseName } from './text/names.js';
 
 /** Text from a form, a file, or a leaf of JSON, which may be an empty object. */
 export type FieldValue = string | File | number | boolean | null | Record<string, never>;
@@ -68,13 +68,45 @@ export class FieldCollector {
   }
 }
 
-/** Gives each marked field that was not sent the values `absent`, since browsers send nothing for an unticked box. */
-export function applyMarkers(fields: Fields, marker: string, absent: readonly FieldValue[]): void {
-  for (const marked of [...fields.keys()].filter((name) => name.startsWith(marker))) {
-    const name = marked.slice(marker.length);
-    if (!fields.has(name)) fields.set(name, [...absent]);
+/** The field that a marker is about. Any other name stands for itself. */
+export const fieldOf = (name: string): string => name.replace(/^__(checkbox|multiselect|number)_/, '');
+
+/** On a list marker: it is that of one checkbox for a text, which has no value when it is unticked. */
+export const FOR_CHECKBOX = 'checkbox';
+
+/** Values that stand for an unticked box, and that nobody has entered. */
+export const UNTICKED = new WeakSet<readonly FieldValue[]>();
+
+/** Gives each unticked box a value, since browsers send nothing for it. The default is for booleans only. */
+export function fillUnticked(fields: Fields, uncheckedValue = 'false'): void {
+  for (const [marked, [kind]] of [...fields]) {
+    const isForText = marked.startsWith(LIST_MARKER) && kind === FOR_CHECKBOX && uncheckedValue !== 'false';
+    if (!marked.startsWith(CHECKBOX_MARKER) && !isForText) continue;
+    fields.delete(marked);
+    if (fields.has(fieldOf(marked))) continue;
+    const values = [uncheckedValue];
+    UNTICKED.add(values);
+    fields.set(fieldOf(marked), values);
+  }
+}
+
+/** Gives each list with nothing chosen an empty value. */
+export function fillEmptied(fields: Fields): void {
+  for (const marked of [...fields.keys()].filter((name) => name.startsWith(LIST_MARKER))) {
+    if (!fields.has(fieldOf(marked))) fields.set(fieldOf(marked), []);
     fields.delete(marked);
   }
+}
+
+/** Takes the markers that start with `prefix` out of `fields`, and gives their texts by the name of their field. */
+export function takeMarkers(fields: Fields, prefix: string): Map<string, string[]> {
+  const taken = new Map<string, string[]>();
+  for (const [marked, values] of fields) {
+    if (!marked.startsWith(prefix)) continue;
+    taken.set(marked.slice(prefix.length), values.map(String));
+    fields.delete(marked);
+  }
+  return taken;
 }
 
 /** The token is no input, even for a schema that takes any key. */

@@ -1,10 +1,15 @@
 import { isPlainObject } from '../common/objects.js';
+import { isTimeZone } from '../common/time-zone.js';
 import type { GateContext } from '../gate/context.js';
-import type { Language } from '../messages/language.js';
+import { wantedLocales } from '../gate/refuse.js';
+import type { GuardedRequest } from '../gate/state/request.js';
+import { Language } from '../messages/language.js';
 import { holdsCardNumber, isSensitiveName } from '../refusals/sensitive.js';
+import type { Binding } from './bind.js';
 import type { Fields } from './fields.js';
-import type { Draft } from './names.js';
-import type { InputOf, Schema } from './schema.js';
+import type { KeptFiles } from './kept-files.js';
+import type { InputOf, Schema } from './shapes/schema.js';
+import type { Draft } from './text/names.js';
 
 /** The query parameters that choose an action's method, and name its running job. */
 export const METHOD_PARAMETER = '_do';
@@ -23,6 +28,8 @@ export interface FormState<S = undefined> {
     | Readonly<Record<string, string | readonly string[]>>;
   /** Good news, for `actionmessage`. */
   readonly messages?: readonly string[];
+  /** The zone in which this user sees times. Default: the gate's. */
+  readonly timeZone?: string | undefined;
 }
 
 export const DETAILS = Symbol.for('oncegate.form');
@@ -31,11 +38,22 @@ export const DETAILS = Symbol.for('oncegate.form');
 export interface FormDetails {
   /** What the user typed, which wins over the model. */
   readonly typed: Fields;
+  readonly binding: Binding | undefined;
+  /** The form edits something that exists, so a value that is missing there must stay missing. */
+  readonly hasModel: boolean;
+  readonly files: KeptFiles | undefined;
   readonly language: Language;
   readonly development: boolean;
 }
 
 export type DetailedState = FormState<Schema | undefined> & { readonly [DETAILS]?: FormDetails };
+
+/** A zone that the runtime does not know, which may come from a cookie, gives way to the gate's. */
+export function languageOf(request: GuardedRequest, timeZone: string | undefined): Language {
+  const { core } = request;
+  const zone = isTimeZone(timeZone) ? timeZone : core.timeZone;
+  return new Language(core.translations, wantedLocales(request), zone, core.currency);
+}
 
 export const isDevelopment = (): boolean => process.env.NODE_ENV === 'development';
 

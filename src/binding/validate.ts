@@ -1,16 +1,20 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Language } from '../messages/language.js';
 import type { Binding } from './bind.js';
-import { nameOf, type Path, valueAt } from './names.js';
-import { type Schema, shapeOf } from './schema.js';
-import { type Shape, shapeAt } from './shape.js';
+import { plainProblem } from './plain-problem.js';
+import { type Schema, shapeOf } from './shapes/schema.js';
+import { shapeFor } from './shapes/shape.js';
+import { nameOf, type Path, valueAt } from './text/names.js';
 
 /** Error texts by field name. Those of the whole form are under the empty name. */
 export type FieldErrors = Map<string, string[]>;
 
-/** How Zod and Valibot begin a message that the schema's author did not write. */
-const STOCK_MESSAGE =
-  /^(Invalid (input|type|key|option|length|value|email|string|integer|URL|ISO|UUID|format|size|MIME)\b|Too (small|big):|Required$)/;
+/** How Zod 4 and Valibot, Zod 3 and ArkType word a message that the schema's author did not write. */
+const STOCK_MESSAGES = [
+  /^(Invalid (input|type|key|option|length|value|email|string|integer|URL|ISO|UUID|format|size|MIME|multiple)\b|Too (small|big):|Required$)/,
+  /^(Invalid( (url|date|datetime|enum value\..*|literal value,.*|number: must .*))?|Expected \w+, received \w+|(String|Array|Number|Date) must (contain|be) .*\d.*)$/,
+];
+const ARKTYPE_MESSAGE = /(^| )must be /;
 
 export function addError(errors: FieldErrors, name: string, text: string): void {
   const texts = errors.get(name) ?? [];
@@ -18,35 +22,29 @@ export function addError(errors: FieldErrors, name: string, text: string): void 
 }
 
 export function addProblems(errors: FieldErrors, { problems }: Binding, language: Language): void {
-  for (const [name, reason] of problems)
-    addError(errors, name, language.text(`oncegate.field.${reason}`, language.label(name)));
+  for (const [name, { key, limit }] of problems)
+    addError(errors, name, language.text(`oncegate.${key}`, language.label(name), limit));
 }
 
-/** Says in the user's words what a library says in a programmer's. */
-function plainReason(value: unknown, shape: Shape | undefined): [reason: string, bound?: number] {
-  if (value === undefined || value === null || value === false || (value as unknown[]).length === 0)
-    return ['required'];
-  if (typeof value === 'string' && value.trim() === '') return ['required'];
-  const [size, unit] = typeof value === 'string' ? [value.length, 'Length'] : [value, ''];
-  if (typeof size === 'number' && (unit === 'Length') === (shape?.kind === 'string')) {
-    if (size < (shape?.min ?? size)) return [`min${unit}`, shape?.min];
-    if (size > (shape?.max ?? size)) return [`max${unit}`, shape?.max];
-  }
-  return [shape?.format === 'email' ? 'email' : 'invalid'];
-}
-
-function describe(message: string, path: Path, values: unknown, shape: Shape, language: Language): string {
+function describe(message: string, path: Path, values: unknown, schema: Schema, language: Language): string {
   const label = language.label(nameOf(path));
   // A message may hold the user's input, so it is looked up as a key and never read as a pattern.
   const translated = language.find(message, label);
-  if (translated !== undefined || !STOCK_MESSAGE.test(message) || path.length === 0)
-    return translated ?? message;
-  const [reason, bound] = plainReason(valueAt(values, path), shapeAt(shape, path));
-  return language.text(`oncegate.field.${reason}`, label, bound);
+  const isStock =
+    schema['~standard'].vendor === 'arktype'
+      ? ARKTYPE_MESSAGE.test(message)
+      : STOCK_MESSAGES.some((stock) => stock.test(message));
+  if (translated !== undefined || !isStock || path.length === 0) return translated ?? message;
+  const { key, limit } = plainProblem(
+    valueAt(values, path),
+    shapeFor(shapeOf(schema), values, path),
+    language,
+  );
+  return language.text(`oncegate.${key}`, label, limit);
 }
 
 function pathOf({ path = [] }: StandardSchemaV1.Issue): Path {
-  return path.map((segment) => String(typeof segment === 'object' ? segment.key : segment));
+  return Array.from(path, (segment) => String(typeof segment === 'object' ? segment.key : segment));
 }
 
 /** Adds the schema's complaints to `errors`. Gives its output if it had none. */
@@ -63,7 +61,7 @@ export async function validateValues(
   for (const issue of result.issues) {
     const path = pathOf(issue);
     if (path.length > 0 && explained.has(nameOf(path))) continue;
-    addError(errors, nameOf(path), describe(issue.message, path, values, shapeOf(schema), language));
+    addError(errors, nameOf(path), describe(issue.message, path, values, schema, language));
   }
   return undefined;
 }

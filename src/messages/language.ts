@@ -1,26 +1,32 @@
 import { FORM_TEXTS } from './form-texts.js';
 import { type Argument, format } from './format.js';
+import type { Place } from './java-patterns.js';
 import type { Translations } from './translations.js';
 
 /** The texts for one user. */
 export class Language {
   /** The nearest locale that has texts. */
   readonly locale: string;
-  /** The locales in which this user may write numbers: their own, and that of the page. */
+  /** The locales in which this user may write numbers and dates: their own, and that of the page. */
   readonly numberLocales: readonly string[];
+
+  private readonly place: Place;
 
   constructor(
     private readonly translations: Translations,
     wanted: readonly string[],
+    readonly timeZone: string,
+    currency: string | undefined,
   ) {
     this.locale = translations.choose(wanted);
     const [own = this.locale] = wanted;
     this.numberLocales = translations.match([own]) === this.locale ? [own] : [own, this.locale];
+    this.place = { locale: this.locale, timeZone, currency };
   }
 
   find(key: string, ...args: Argument[]): string | undefined {
     const pattern = this.translations.find(this.locale, key, FORM_TEXTS);
-    return pattern === undefined ? undefined : format(pattern, this.locale, args);
+    return pattern === undefined ? undefined : format(pattern, this.place, args);
   }
 
   /** A key without a text stands for itself. */

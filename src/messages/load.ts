@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseLines } from 'dot-properties';
-import { compile } from './format.js';
+import { MessageCheck } from './check.js';
 import { type Bundles, parseLocale } from './translations.js';
 
 /** The options of `loadMessages`. */
@@ -12,7 +12,8 @@ export interface LoadOptions {
   encoding?: string;
 }
 
-type Entry = [key: string, text: string, line: number];
+/** `offset` is its place in the file's text. */
+type Entry = [key: string, text: string, offset: number];
 
 /** A fault at a line of the file that is being read. */
 class Fault extends Error {
@@ -68,7 +69,7 @@ function propertiesEntries(source: string): Entry[] {
         throw new Fault(lineAt(source, start + sequence.index), '\\u needs four hex digits');
     }
     // A no-break space comes with pasted text, and would make it another key unseen.
-    return [[key.replace(/^\u00A0+|\u00A0+$/g, ''), value, lineAt(source, start)]];
+    return [[key.replace(/^\u00A0+|\u00A0+$/g, ''), value, start]];
   });
 }
 
@@ -98,7 +99,7 @@ function jsonEntries(source: string): Entry[] {
     throw new Fault(brokenJsonLine(source), (error as Error).message.split('\n', 1)[0] as string);
   }
   const walk = (value: unknown, path: string[], from: number): Entry[] => {
-    if (typeof value === 'string' && path.length > 0) return [[path.join('.'), value, lineAt(source, from)]];
+    if (typeof value === 'string' && path.length > 0) return [[path.join('.'), value, from]];
     if (typeof value !== 'object' || value === null || Array.isArray(value)) {
       throw new Fault(lineAt(source, from), `"${path.join('.')}" must be a text, or an object of texts`);
     }
@@ -109,33 +110,36 @@ function jsonEntries(source: string): Entry[] {
   return walk(root, [], 0);
 }
 
-function readBundle(file: string, locale: string, encoding: string | undefined): Array<[string, string]> {
+/** Adds what is wrong with the file to `check`. */
+function readBundle(
+  file: string,
+  locale: string,
+  encoding: string | undefined,
+  check: MessageCheck,
+): Array<[string, string]> {
   try {
     const source = decode(readFileSync(file), locale, encoding);
     return (/\.json$/i.test(file) ? jsonEntries(source) : propertiesEntries(source)).map(
-      ([key, text, line]) => {
-        try {
-          compile(text, locale);
-        } catch (error) {
-          throw new Fault(line, `in "${key}", ${(error as Error).message}`);
-        }
+      ([key, text, offset]) => {
+        check.add(locale, key, text, () => `${file}:${lineAt(source, offset)}: in "${key}"`);
         return [key, text];
       },
     );
   } catch (error) {
-    throw error instanceof Fault
-      ? new SyntaxError(`oncegate: ${file}:${error.line}: ${error.message}.`)
-      : error;
+    if (!(error instanceof Fault)) throw error;
+    check.faults.push(`${file}:${error.line}: ${error.message}.`);
+    return [];
   }
 }
 
 /**
  * Reads `<base>.properties`, `<base>_zh_CN.properties`, `<base>_de.json` and so on, for the `messages`
- * option of `createGate`. Throws for a broken file, with its name and line.
+ * option of `createGate`. Throws for broken files, with the name and line of each fault.
  */
 export function loadMessages(base: string | URL, { encoding }: LoadOptions = {}): Bundles {
   const path = base instanceof URL ? fileURLToPath(base) : base;
   const bundles: Record<string, Record<string, string>> = {};
+  const check = new MessageCheck();
   for (const name of readdirSync(dirname(path)).sort()) {
     const ending = name.startsWith(basename(path)) ? name.slice(basename(path).length) : '';
     const match = /^(?:[_.-]([a-z]{2,3}(?:[_-]\w+)*))?\.(properties|json)$/i.exec(ending);
@@ -143,8 +147,13 @@ export function loadMessages(base: string | URL, { encoding }: LoadOptions = {})
     const file = join(dirname(path), name);
     const locale = match[1] ? parseLocale(match[1]) : '';
     if (locale === undefined) throw new SyntaxError(`oncegate: ${file}: "${match[1]}" is not a locale.`);
-    bundles[locale] = { ...bundles[locale], ...Object.fromEntries(readBundle(file, locale, encoding)) };
+    bundles[locale] = {
+      ...bundles[locale],
+      ...Object.fromEntries(readBundle(file, locale, encoding, check)),
+    };
   }
+  if (check.faults.length > 0) throw new SyntaxError(`oncegate: ${check.faults.join('\n')}`);
+  check.warn();
   if (Object.keys(bundles).length > 0) return bundles;
   throw new Error(
     `oncegate: there is no ${path}.properties, ${path}_en.json or the like. Give the path without its ending.`,

@@ -1,4 +1,5 @@
 import Negotiator from 'negotiator';
+import { Cache } from '../common/cache.js';
 
 /** Texts by key. */
 export type Bundle = Readonly<Record<string, string>>;
@@ -35,17 +36,24 @@ function ancestry(locale: string): string[] {
 
 const languageOf = (locale: string): string => locale.split('-', 1)[0] as string;
 
+const likely = new Cache<Intl.Locale>();
+
+/** A locale with the script and the region that it most likely means. */
+const inFull = (locale: string): Intl.Locale => likely.get(locale, () => new Intl.Locale(locale).maximize());
+
 /** The language and the script in which a locale is usually written, such as `zh-Hant` for `zh-HK`. */
-function writingOf(locale: string): string {
-  return `${languageOf(locale)}-${new Intl.Locale(locale).maximize().script}`;
-}
+const writingOf = (locale: string): string => `${languageOf(locale)}-${inFull(locale).script}`;
 
 /** Of `locales`, the one that is nearest to `wanted` and in the same script. */
 function nearest(wanted: string, locales: readonly string[]): string | undefined {
   if (locales.includes(wanted)) return wanted;
   const related = locales.filter((name) => languageOf(name) === languageOf(wanted));
   const readable = related.filter((name) => writingOf(name) === writingOf(wanted));
-  return ancestry(wanted).find((name) => readable.includes(name)) ?? readable[0];
+  return (
+    readable.find((name) => name.endsWith(`-${inFull(wanted).region}`)) ??
+    ancestry(wanted).find((name) => readable.includes(name)) ??
+    readable[0]
+  );
 }
 
 export function directionOf(locale: string): 'ltr' | 'rtl' {
@@ -64,7 +72,10 @@ export class Translations {
       if (typeof value === 'string') this.add('', { [name]: value });
       else this.add(name, value);
     }
-    this.locales = [...new Set([...this.bundles.keys(), ...BUILT_IN_LOCALES])].filter(Boolean);
+    const own = [...this.bundles.keys()].filter(Boolean);
+    // The application's Chinese in the other script serves better than its English.
+    const traditional = own.some((name) => languageOf(name) === 'zh') ? [] : ['zh-Hant'];
+    this.locales = [...new Set([...own, ...BUILT_IN_LOCALES, ...traditional])];
   }
 
   /** The first of `wanted` that has texts, or the nearest locale that does. `others` have built-in texts only. */

@@ -80,8 +80,8 @@ test('a broken bundle fails with its file and line', () => {
   for (const [name, content, place] of [
     ['app.properties', 'a=1\r\nb=x \\\r\n \\u12G4', /app.properties:3: \\u needs four/],
     ['app.properties', 'a=1\n\nb=unclosed {0', /app.properties:3: in "b", the message is malformed/],
-    ['app.properties', 'a={0,choice,0#none|1#one}', /:1: .*"plural"/],
-    ['app.properties', 'a={0,date,dd.MM.yyyy}', /:1: .*style "dd.MM.yyyy"/],
+    ['app.properties', 'a={0,choice,none|one}', /:1: .*must be like 0#none/],
+    ['app.properties', 'a={0,date,dd.QQ}\nb=fine\nc={', /:1: in "a", .*"Q".*\n.*:3: in "c"/],
     ['app.properties', Buffer.concat([Buffer.from('a=é\nb='), Buffer.of(0xe9)]), /:2: this is not utf-8/],
     ['app_de.json', '{\n"a": "1",\n"b": oops,\n"c": "3"\n}', /app_de.json:3: /],
     ['app_de.json', '{\n"a": "1"\n"b": "2"\n}', /app_de.json:3: /],

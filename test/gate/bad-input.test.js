@@ -40,7 +40,7 @@ for (const [order, mount] of [
         403,
         'token_invalid',
       ]),
-      [() => header([_csrf, _csrf]), 403, 'token_invalid'],
+      [() => header([_csrf, `${_csrf}x`]), 403, 'token_invalid'],
       [() => header('x'.repeat(8000)), 403, 'token_invalid'],
       [() => cookie(undefined), 403, 'cookie_missing'],
       [() => cookie(visitor.cookie.slice(0, 25)), 403, 'cookie_missing'],

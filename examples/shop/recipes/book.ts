@@ -8,7 +8,9 @@ export const recipeForm = z.object({
     description: z.string().max(200).optional(),
     type: z.enum(TYPES).optional(),
     servings: z.int().min(1).max(24).optional(),
-    ingredients: z.string().max(2000).optional(),
+    ingredients: z
+      .array(z.object({ amount: z.string().max(20).optional(), item: z.string().min(1).max(80) }))
+      .max(30),
     directions: z.string().max(5000).optional(),
   }),
   photo: z.file().mime(['image/png', 'image/jpeg']).optional(),

@@ -44,7 +44,10 @@ export function newRecipePage(c: ActionContext<typeof recipeForm, { types: reado
       header: c.text('new.choose'),
     }),
     f.textfield('recipe.servings'),
-    f.textarea('recipe.ingredients', { hint: c.text('new.ingredients.hint') }),
+    f.rows(
+      'recipe.ingredients',
+      (row) => html`<div class="pair">${f.textfield(`${row}.amount`)}${f.textfield(`${row}.item`)}</div>`,
+    ),
     f.textarea('recipe.directions'),
     f.file('photo', { hint: c.text('new.photo.hint') }),
     f.submit({ labelKey: 'new.save' }),
@@ -55,7 +58,7 @@ export function newRecipePage(c: ActionContext<typeof recipeForm, { types: reado
 export function exportPage(c: Context): string {
   const recipes = book.map(
     ({ name, ingredients, directions }) =>
-      html`<article class="card recipe notice"><h2>${name}</h2><p>${ingredients}</p><p>${directions}</p></article>`,
+      html`<article class="card recipe notice"><h2>${name}</h2><ul>${ingredients.map(({ amount, item }) => html`<li>${amount} ${item}</li>`)}</ul><p>${directions}</p></article>`,
   );
   return page(
     c,

@@ -1,7 +1,7 @@
 import type { Fields } from '../../binding/fields.js';
 import type { FormState } from '../../binding/form-state.js';
-import type { Draft, FieldName } from '../../binding/names.js';
-import type { InputOf, OutputOf } from '../../binding/schema.js';
+import type { InputOf, OutputOf } from '../../binding/shapes/schema.js';
+import type { Draft, FieldName } from '../../binding/text/names.js';
 import type { Awaitable } from '../../common/awaitable.js';
 import type { OncegateError } from '../../common/errors.js';
 import type { Argument } from '../../messages/format.js';
@@ -42,6 +42,7 @@ export interface ActionContext<S = unknown, Data = unknown, Native = unknown> ex
   readonly method: string;
   readonly request: ActionRequest<Native>;
   readonly locale: string;
+  readonly timeZone: string;
   readonly errors: ReadonlyMap<string, readonly string[]>;
   readonly messages: readonly string[];
   /** For the result of a mapped exception. */

@@ -1,5 +1,5 @@
-import type { Draft } from '../../binding/names.js';
-import type { InputOf, Schema } from '../../binding/schema.js';
+import type { InputOf, Schema } from '../../binding/shapes/schema.js';
+import type { Draft } from '../../binding/text/names.js';
 import type { Awaitable } from '../../common/awaitable.js';
 import type { Gate } from '../../gate/gate.js';
 import type { Guard } from '../../gate/guard.js';
@@ -22,6 +22,8 @@ export interface ActionsOptions<Native, Global extends string, Member> {
   identify?: (request: Native) => Identity;
   /** The user's roles, for the `roles` interceptor. */
   rolesOf?: (request: Native) => Awaitable<readonly string[]>;
+  /** The zone in which a request's user sees and enters times. Default: the gate's `timeZone`. */
+  timeZone?: (request: Native) => string | undefined;
   /** Results that every action has. */
   results?: Record<Global, ResultFor<ActionContext<unknown, unknown, Native>>>;
   exceptions?: ReadonlyArray<ExceptionMapping<string>>;

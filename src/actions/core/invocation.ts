@@ -1,18 +1,20 @@
 import { parse } from 'cookie';
+import type { Binding } from '../../binding/bind.js';
 import { FieldCollector, type Fields } from '../../binding/fields.js';
-import { DETAILS, type FormDetails } from '../../binding/form-state.js';
-import { normalName } from '../../binding/names.js';
-import type { Schema } from '../../binding/schema.js';
-import type { Shape } from '../../binding/shape.js';
+import { DETAILS, type FormDetails, languageOf } from '../../binding/form-state.js';
+import { KeptFiles } from '../../binding/kept-files.js';
+import { readMarkers } from '../../binding/markers.js';
+import type { Schema } from '../../binding/shapes/schema.js';
+import type { Shape } from '../../binding/shapes/shape.js';
+import { normalName } from '../../binding/text/names.js';
 import { addError, type FieldErrors } from '../../binding/validate.js';
 import type { Awaitable } from '../../common/awaitable.js';
 import { misuse, type OncegateError } from '../../common/errors.js';
 import { type GateContext, requestOf } from '../../gate/context.js';
-import { wantedLocales } from '../../gate/refuse.js';
 import { type GuardedRequest, recordersOf, releaseClaims } from '../../gate/state/request.js';
 import { isSafeMethod } from '../../http/intent.js';
 import type { Argument } from '../../messages/format.js';
-import { Language } from '../../messages/language.js';
+import type { Language } from '../../messages/language.js';
 import { parseForm, receiveBody } from './body.js';
 import type { ActionContext, ActionRequest, Outcome, Progress } from './context.js';
 import type { AnyDefinition, Application, ExceptionMapping, Method, ResultFor } from './definition.js';
@@ -52,6 +54,7 @@ export class Invocation implements ActionContext<Schema | undefined> {
   readonly resultListeners: Array<(result: Result) => Awaitable<void>> = [];
   fields: Fields = new Map();
   typed: Fields = new Map();
+  binding: Binding | undefined;
   values: Record<string, unknown> = {};
   /** What is bound under the request's fields, each over the one before. */
   readonly models: unknown[] = [];
@@ -86,7 +89,7 @@ export class Invocation implements ActionContext<Schema | undefined> {
       header: (name) => exchange.header(name.toLowerCase()),
       cookie: (name) => parse(exchange.header('cookie') ?? '')[name],
     };
-    this.language = new Language(action.app.core.translations, wantedLocales(this.guarded));
+    this.language = languageOf(this.guarded, action.app.options.timeZone?.(exchange.native));
   }
 
   get gate(): GateContext {
@@ -113,12 +116,30 @@ export class Invocation implements ActionContext<Schema | undefined> {
     return this.language.locale;
   }
 
+  get timeZone(): string {
+    return this.language.timeZone;
+  }
+
+  /** A button of editable rows was pressed, so the form is only shown again. */
+  get isArrangingRows(): boolean {
+    return this.state.markers.command !== undefined && !this.isLooking;
+  }
+
   get messages(): string[] {
     return this.state.messages;
   }
 
   get [DETAILS](): FormDetails {
-    return { typed: this.typed, language: this.language, development: this.action.app.development };
+    const { typed, binding, language, models, state } = this;
+    const hasModel = models.some((model) => model !== undefined);
+    return {
+      typed,
+      binding,
+      hasModel,
+      files: state.keptFiles,
+      language,
+      development: this.action.app.development,
+    };
   }
 
   // Arrow functions, so that they can be destructured.
@@ -133,6 +154,13 @@ export class Invocation implements ActionContext<Schema | undefined> {
   readonly reportProgress = (fraction: number, text?: string): void =>
     this.onProgress?.({ fraction: Math.min(Math.max(fraction || 0, 0), 1), text: text?.slice(0, 500) });
 
+  /** Shows the form again without running the method. */
+  backToForm(result: string): string {
+    if (this.errors.size > 0) this.status = 422;
+    this.releaseIfUnspent();
+    return result;
+  }
+
   /** Gives the token back, unless an earlier action of a chain has run. */
   releaseIfUnspent(): void {
     if (!recordersOf(this.guarded).some(({ settleAs }) => settleAs === 'record')) releaseClaims(this.guarded);
@@ -144,6 +172,7 @@ export class Invocation implements ActionContext<Schema | undefined> {
     if (!state.received && isSafeMethod(state.exchange.method)) {
       const collector = new FieldCollector();
       collector.addParsed(parseForm(state.exchange.url.split(/\?(.*)/s)[1] ?? '', 'utf-8'), true);
+      state.markers = readMarkers(collector.fields, action.app.core.keys);
       state.received = { fields: collector.fields, isForm: true, body: { parsed: undefined } };
     } else if (!state.received) {
       state.uploads = new Uploads(limits);
@@ -153,6 +182,13 @@ export class Invocation implements ActionContext<Schema | undefined> {
         state.uploads,
         action.app.core.maxBodySize,
       );
+      const { fields } = state.received;
+      state.keptFiles = new KeptFiles(this.guarded, limits);
+      state.refusedFiles = new Map([
+        ...(await state.keptFiles.restore(fields, action.shape)),
+        ...state.uploads.refused,
+      ]);
+      state.markers = readMarkers(fields, action.app.core.keys);
     }
     this.fields = new Map(state.received.fields);
   }

@@ -1,3 +1,6 @@
+import type { KeptFiles } from '../../binding/kept-files.js';
+import { type Markers, NO_MARKERS } from '../../binding/markers.js';
+import type { Problem } from '../../binding/sent.js';
 import type { GateContext } from '../../gate/context.js';
 import type { HeaderList } from '../../http/answer.js';
 import type { Exchange } from '../../http/exchange.js';
@@ -8,6 +11,10 @@ import type { Uploads } from './uploads.js';
 export class RequestState {
   received: Received | undefined;
   uploads: Uploads | undefined;
+  keptFiles: KeptFiles | undefined;
+  markers: Markers = NO_MARKERS;
+  /** Files that were refused or are gone, by their fields' names. */
+  refusedFiles: ReadonlyMap<string, Problem> = new Map();
   readonly headers: HeaderList = [];
   readonly messages: string[] = [];
   readonly visited = new Set<string>();

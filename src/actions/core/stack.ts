@@ -103,14 +103,24 @@ export function flatten(owner: string, items: readonly Named[], overrides: objec
     steps.set(item.slot, earlier ? item.with({ ...earlier.chosen, ...item.chosen }) : item);
   }
   for (const [name, params] of Object.entries(overrides)) {
-    const step = [...steps.values()].find((candidate) => candidate.name === name);
-    if (!step) {
+    const named = [...steps.values()].filter((candidate) => candidate.name === name);
+    if (named.length === 0) {
       const names = [...steps.values()].map((candidate) => candidate.name);
       throw misuse(`${owner} overrides "${name}", which is not in its stack. It has: ${names.join(', ')}.`);
     }
-    steps.set(step.slot, step.with(params ?? {}));
+    for (const step of named) steps.set(step.slot, step.with(params ?? {}));
   }
   return [...steps.values()];
+}
+
+/** Struts' paramsPrepareParamsStack binds before `prepare` and after it. So `params` alone may be listed twice. */
+function withSecondBinding(items: readonly Named[]): Named[] {
+  const first = items.findIndex((item) => item instanceof Step && item.name === 'params');
+  return items.map((item, index) =>
+    index > first && item instanceof Step && item.name === 'params'
+      ? new Step(item.name, item.defaults, item.setUp, 'params again', item.chosen)
+      : item,
+  );
 }
 
 /** Makes a stack of interceptors and other stacks. */
@@ -121,7 +131,9 @@ export function stack<const Items extends readonly Named[]>(
 ): Stack<MembersOf<Items[number]>> {
   return {
     name,
-    members: flatten(`the stack "${name}"`, items, overrides) as Array<MembersOf<Items[number]>>,
+    members: flatten(`the stack "${name}"`, withSecondBinding(items), overrides) as Array<
+      MembersOf<Items[number]>
+    >,
   };
 }
 

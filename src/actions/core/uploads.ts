@@ -1,13 +1,16 @@
 import { createWriteStream, openAsBlob } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { KEEP_DEFAULTS, type KeepOptions } from '../../binding/kept-files.js';
+import { readableSize } from '../../binding/plain-problem.js';
+import type { Problem } from '../../binding/sent.js';
+import { normalName } from '../../binding/text/names.js';
 import { isPlainObject } from '../../common/objects.js';
-import type { Argument } from '../../messages/format.js';
 import { matchesPattern } from './stack.js';
 
-export interface UploadLimits {
+export interface UploadLimits extends KeepOptions {
   /** Bytes in one file. */
   maximumSize: number;
   /** Files in one request. */
@@ -23,21 +26,10 @@ export const DEFAULT_LIMITS: UploadLimits = {
   maximumFiles: 10,
   allowedTypes: [],
   allowedExtensions: [],
+  ...KEEP_DEFAULTS,
 };
 
-export interface Rejection {
-  readonly field: string;
-  readonly reason: 'size' | 'type' | 'count';
-  readonly limit: Argument;
-}
-
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
-
-function readableSize(bytes: number): string {
-  if (bytes < 1024) return `${bytes} B`;
-  const [amount, unit] = bytes < 1024 * 1024 ? [bytes / 1024, 'kB'] : [bytes / 1024 / 1024, 'MB'];
-  return `${Math.floor(amount * 10) / 10} ${unit}`;
-}
 
 export async function drain(chunks: Chunks): Promise<void> {
   for await (const _ of chunks);
@@ -45,7 +37,8 @@ export async function drain(chunks: Chunks): Promise<void> {
 
 /** One request's files, in a private folder under generated names. */
 export class Uploads {
-  readonly rejections: Rejection[] = [];
+  /** Why a file was not stored, by its field's name. */
+  readonly refused = new Map<string, Problem>();
   private folder: Promise<string> | undefined;
   private count = 0;
 
@@ -57,10 +50,11 @@ export class Uploads {
     // Some browsers send a whole path.
     const name = sentName.replace(/^.*[/\\]|\p{Cc}/gsu, '').replace(/^\.+$/, '_');
     const number = ++this.count;
-    if (number > maximumFiles) return this.reject({ field, reason: 'count', limit: maximumFiles }, chunks);
-    if (!this.allows(name, type)) return this.reject({ field, reason: 'type', limit: undefined }, chunks);
+    if (number > maximumFiles) return this.reject(field, { key: 'file.count', limit: maximumFiles }, chunks);
+    if (!this.allows(name, type)) return this.reject(field, { key: 'file.type' }, chunks);
 
-    this.folder ??= mkdtemp(join(tmpdir(), 'oncegate-upload-'));
+    const parent = this.limits.folder || tmpdir();
+    this.folder ??= mkdir(parent, { recursive: true }).then(() => mkdtemp(join(parent, 'oncegate-upload-')));
     const path = join(await this.folder, `${number}`);
     let size = 0;
     async function* withinLimit(): AsyncGenerator<Uint8Array> {
@@ -71,7 +65,7 @@ export class Uploads {
     }
     await pipeline(withinLimit, createWriteStream(path, { mode: 0o600 }));
     if (size > maximumSize)
-      return this.reject({ field, reason: 'size', limit: readableSize(maximumSize) }, []);
+      return this.reject(field, { key: 'file.size', limit: readableSize(maximumSize) }, []);
     return new File([await openAsBlob(path)], name, { type });
   }
 
@@ -91,8 +85,8 @@ export class Uploads {
     );
   }
 
-  private async reject(rejection: Rejection, chunks: Chunks): Promise<undefined> {
-    this.rejections.push(rejection);
+  private async reject(field: string, problem: Problem, chunks: Chunks): Promise<undefined> {
+    this.refused.set(normalName(field), problem);
     await drain(chunks);
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { bind } from '../../binding/bind.js';
-import { dropToken } from '../../binding/fields.js';
-import { isWithin, nameOf, normalName } from '../../binding/names.js';
+import { dropToken, fieldOf } from '../../binding/fields.js';
+import { dropErrorsOfSpareRows } from '../../binding/row-errors.js';
+import { isWithin, nameOf } from '../../binding/text/names.js';
 import { addProblems, validateValues } from '../../binding/validate.js';
 import { misuse } from '../../common/errors.js';
 import { isPlainObject } from '../../common/objects.js';
@@ -34,7 +35,7 @@ function dropFixed(c: Invocation, fixed: unknown, path: string[]): void {
     return;
   }
   const prefix = nameOf(path);
-  for (const name of c.fields.keys()) if (isWithin(name, prefix)) c.fields.delete(name);
+  for (const name of c.fields.keys()) if (isWithin(fieldOf(name), prefix)) c.fields.delete(name);
 }
 
 /** Calls the action's `prepare`, and puts what it gives in `c.data`. */
@@ -63,26 +64,27 @@ export const staticParams = builtIn(
   },
 );
 
-/** Binds declared fields, and turns those that cannot be converted into field errors. */
-export const params = builtIn('params', {}, (_params, { shape }) => (c, next) => {
+/** Binds declared fields, and turns those that cannot be converted into field errors. It may come twice in a stack. */
+export const params = builtIn('params', {}, (_params, { shape, app }) => (c, next) => {
   // A link must not be able to fill in a form.
   if (c.isLooking) c.fields.clear();
   dropToken(c.fields, c.guarded);
   for (const [name, value] of Object.entries(c.params)) c.fields.set(name, [value]);
   for (const fixed of c.fixed) dropFixed(c, fixed, []);
-  const base = [...c.models, ...c.fixed].reduce(overlay, undefined);
+  for (const name of c.binding?.problems.keys() ?? []) c.errors.delete(name);
   const binding = bind(shape, c.fields, {
-    base,
+    base: [...c.models, ...c.fixed].reduce(overlay, undefined),
     locales: c.language.numberLocales,
+    timeZone: c.timeZone,
     isForm: c.state.received?.isForm ?? true,
+    markers: c.state.markers,
+    refused: c.state.refusedFiles,
+    keys: app.core.keys,
   });
+  c.binding = binding;
   c.values = binding.values;
   c.typed = binding.typed;
-  if (c.isLooking) return next();
-  addProblems(c.errors, binding, c.language);
-  for (const { field, reason, limit } of c.state.uploads?.rejections ?? []) {
-    c.addFieldError(field, c.text(`oncegate.file.${reason}`, c.language.label(normalName(field)), limit));
-  }
+  if (!c.isLooking) addProblems(c.errors, binding, c.language);
   return next();
 });
 
@@ -94,12 +96,14 @@ export const validation = builtIn(
   NOT_VALIDATED,
   (_params: object, { definition }) =>
     async (c, next) => {
-      if (c.isLooking) return next();
+      // Arranging rows keeps the errors that the form showed, and starts no complaints.
+      if (c.isLooking || c.state.markers.command?.showsErrors === false) return next();
       c.wasValidated = true;
       const valid = definition.input
         ? await validateValues(definition.input, c.values, c.errors, c.language)
         : { value: undefined };
-      if (c.errors.size === 0) {
+      if (c.isArrangingRows && c.binding) dropErrorsOfSpareRows(c.errors, c.binding);
+      else if (c.errors.size === 0) {
         c.valid = valid;
         await definition.validate?.(c);
       }
@@ -115,11 +119,7 @@ export const workflow = builtIn(
     if (inputResultName !== 'input' && !results.has(inputResultName)) {
       throw misuse(`workflow names the result "${inputResultName}", which ${definition.path} does not have.`);
     }
-    return (c, next) => {
-      if (!c.wasValidated || c.errors.size === 0) return next();
-      c.status = 422;
-      c.releaseIfUnspent();
-      return inputResultName;
-    };
+    return (c, next) =>
+      c.isArrangingRows || (c.wasValidated && c.errors.size > 0) ? c.backToForm(inputResultName) : next();
   },
 );

@@ -1,15 +1,15 @@
-import { applyMarkers, CHECKBOX_MARKER, LIST_MARKER } from '../../binding/fields.js';
-import { isWithin, normalName, parseName } from '../../binding/names.js';
-import { shapeAt } from '../../binding/shape.js';
+import { fillEmptied, fillUnticked } from '../../binding/fields.js';
+import { languageOf } from '../../binding/form-state.js';
+import { shapeAt } from '../../binding/shapes/shape.js';
+import { normalName, parseName } from '../../binding/text/names.js';
 import { misuse } from '../../common/errors.js';
 import { MAX_TTL } from '../../common/limits.js';
-import { BYTES, listOf, TEXT, validate } from '../../common/options.js';
-import { LOCALE_COOKIE, wantedLocales } from '../../gate/refuse.js';
-import { Language } from '../../messages/language.js';
+import { BYTES, COUNT, listOf, TEXT, validate } from '../../common/options.js';
+import { LOCALE_COOKIE } from '../../gate/refuse.js';
 import { parseLocale } from '../../messages/translations.js';
 import type { Setting } from '../core/invocation.js';
 import { DEFAULT_LIMITS, type UploadLimits } from '../core/uploads.js';
-import { builtIn, PASS } from './built-in.js';
+import { builtIn } from './built-in.js';
 
 // Interceptors that read the request and reshape its fields. All that they write goes through `params`.
 
@@ -25,14 +25,15 @@ export function requireDeclared(
 
 /** Reads the body, so it comes before everything that looks at fields. */
 export const fileUpload = builtIn('fileUpload', DEFAULT_LIMITS, (limits: UploadLimits) => {
-  const { maximumSize, maximumFiles, allowedTypes, allowedExtensions } = limits;
+  const { maximumSize, maximumFiles, allowedTypes, allowedExtensions, keepFor } = limits;
   const rules = {
     maximumSize: BYTES,
     maximumFiles: BYTES,
     allowedTypes: listOf(TEXT),
     allowedExtensions: listOf(TEXT),
+    keepFor: COUNT,
   };
-  validate('fileUpload', { maximumSize, maximumFiles, allowedTypes, allowedExtensions }, rules);
+  validate('fileUpload', { maximumSize, maximumFiles, allowedTypes, allowedExtensions, keepFor }, rules);
   return async (c, next) => {
     await c.receive(limits);
     return next();
@@ -64,7 +65,7 @@ export const i18n = builtIn(
         c.addHeader('set-cookie', c.guarded.cookies.serialize(LOCALE_COOKIE, lasting, MAX_TTL));
       }
       c.guarded.locale = lasting ?? once;
-      c.language = new Language(translations, wantedLocales(c.guarded));
+      c.language = languageOf(c.guarded, c.timeZone);
       c.addHeader('vary', 'Accept-Language, Cookie');
       return next();
     },
@@ -110,49 +111,19 @@ export const cookie = builtIn(
   },
 );
 
-export interface FilterParams {
-  allowed: readonly string[];
-  blocked: readonly string[];
-  defaultBlock: boolean;
-}
-
-/** A rule covers a field and all below it. The longest rule wins, and blocking wins a tie. */
-export const parameterFilter = builtIn(
-  'parameterFilter',
-  { allowed: [], blocked: [], defaultBlock: false },
-  ({ allowed, blocked, defaultBlock }: FilterParams) => {
-    if (blocked.length === 0 && !defaultBlock) return PASS;
-    const longest = (rules: readonly string[], name: string): number =>
-      Math.max(
-        0,
-        ...rules
-          .map(normalName)
-          .filter((rule) => isWithin(name, rule))
-          .map((rule) => rule.length),
-      );
-    return (c, next) => {
-      for (const name of c.fields.keys()) {
-        const [allowing, blocking] = [longest(allowed, name), longest(blocked, name)];
-        if (blocking > 0 ? blocking >= allowing : defaultBlock && allowing === 0) c.fields.delete(name);
-      }
-      return next();
-    };
-  },
-);
-
 /** Gives an unticked checkbox a value, since browsers send nothing for it. */
 export const checkbox = builtIn(
   'checkbox',
   { uncheckedValue: 'false' },
   ({ uncheckedValue }: { uncheckedValue: string }) =>
     (c, next) => {
-      applyMarkers(c.fields, CHECKBOX_MARKER, [uncheckedValue]);
+      fillUnticked(c.fields, uncheckedValue);
       return next();
     },
 );
 
 /** Gives a list with nothing chosen an empty value, since browsers send nothing for it. */
 export const multiselect = builtIn('multiselect', {}, () => (c, next) => {
-  applyMarkers(c.fields, LIST_MARKER, []);
+  fillEmptied(c.fields);
   return next();
 });

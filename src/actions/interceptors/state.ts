@@ -1,4 +1,4 @@
-import { parseName, valueAt } from '../../binding/names.js';
+import { parseName, valueAt } from '../../binding/text/names.js';
 import { misuse } from '../../common/errors.js';
 import { TTL, validate } from '../../common/options.js';
 import type { Invocation } from '../core/invocation.js';

@@ -1,13 +1,17 @@
-import { usesDecimalComma } from '../../binding/convert.js';
-import { NUMBER_MARKER } from '../../binding/fields.js';
-import { nameOf, parseName, valueAt } from '../../binding/names.js';
-import { type Shape, shapeAt } from '../../binding/shape.js';
+import { SEE_VALUE } from '../../binding/bind.js';
+import { type FieldValue, NUMBER_MARKER } from '../../binding/fields.js';
+import type { Shape } from '../../binding/shapes/shape.js';
+import { usesDecimalComma } from '../../binding/text/convert.js';
+import { nameOf, parseName } from '../../binding/text/names.js';
+import { asArrived, textOf } from '../../binding/text/values.js';
 import { type Attributes, attributes, tagError } from '../markup/attributes.js';
 import { type Content, type Html, html } from '../markup/html.js';
+import { type Field, fieldAt } from '../state/field.js';
+import { controlId, type Page } from '../state/page.js';
 import type { ThemeChoice } from '../themes/built-in.js';
 import type { ControlTag, ControlView } from '../themes/theme.js';
-import { type Chosen, plainBreaks, textOf } from './options.js';
-import { controlId, type Page } from './page.js';
+import type { Chosen } from './options.js';
+import { type Behaviour, hiddenField, keepExact } from './round-trip.js';
 
 export interface ControlOptions {
   /** Default: the text under `labelKey`, or under the field's name, or words made from the name. */
@@ -25,8 +29,9 @@ export interface ControlOptions {
   attributes?: Attributes;
 }
 
-function isRequired({ kind, optional, nullable, min = 0, format }: Shape): boolean {
-  if (optional || nullable || kind === 'boolean') return false;
+function isRequired({ kind, optional, nullable, allowsEmpty, options, min = 0, format }: Shape): boolean {
+  if (optional || nullable || allowsEmpty || kind === 'boolean') return false;
+  if (kind === 'unknown' && options) return options.every(isRequired);
   // An empty text or list satisfies a schema that does not say otherwise.
   return kind === 'string' || kind === 'array' ? min > 0 || format !== undefined : true;
 }
@@ -34,12 +39,17 @@ function isRequired({ kind, optional, nullable, min = 0, format }: Shape): boole
 /** All that one name gives a control. */
 export class Control {
   readonly name: string;
+  /** Its name when the form was sent, if it was there. */
+  readonly boundName: string | undefined;
+  readonly field: Field;
   readonly shape: Shape;
   readonly id: string;
   readonly label: string;
   readonly required: boolean;
+  readonly disabled: boolean;
   readonly errors: string[];
   /** What the user sent, if anything. */
+  readonly sent: readonly FieldValue[] | undefined;
   readonly typed: string[] | undefined;
   readonly model: unknown;
 
@@ -53,29 +63,56 @@ export class Control {
   ) {
     const path = typeof name === 'string' ? parseName(name) : undefined;
     if (!path) throw tagError(tag, `needs a field name as its first argument, as in ${tag}('recipe.name')`);
-    const shape = shapeAt(page.shape, path);
-    if (!shape)
+    const field = fieldAt(page, path);
+    if (!field)
       throw tagError(
         tag,
         `names "${name}", which the schema does not declare. Add it to the schema, or mend the name`,
       );
     this.name = nameOf(path);
-    this.shape = shape;
+    this.field = field;
+    this.shape = field.shape;
     this.id = options.id ?? page.uniqueId(controlId(page.form?.id, this.name));
     this.label =
       options.label ??
       (options.labelKey ? page.language.text(options.labelKey) : page.language.label(this.name));
     this.required =
-      options.required ??
-      (isRequired(shape) &&
-        !path.some((_, end) => end > 0 && shapeAt(page.shape, path.slice(0, end))?.optional));
-    const owned = [...page.errors.keys()].filter(
-      (other) => other === this.name || (ownsItems && other.startsWith(`${this.name}[`)),
+      options.required ?? (isRequired(field.shape) && !field.isInAbsent && field.groups.length === 0);
+    this.disabled = Boolean(options.disabled || options.attributes?.disabled);
+
+    const owned = [this.name, ...(ownsItems ? page.errorNamesIn(this.name) : [])].filter((other) =>
+      page.errors.has(other),
     );
     this.errors = owned.flatMap((other) => page.errors.get(other) ?? []);
     if (tag !== 'hidden') for (const other of owned) page.form?.controls.set(other, this.id);
-    this.typed = page.typed.get(this.name)?.map(textOf);
-    this.model = options.value ?? valueAt(page.state.values, path);
+
+    this.boundName = page.movedRows.boundName(path);
+    const sent = this.boundName === undefined ? undefined : page.typed.get(this.boundName);
+    this.sent = sent === SEE_VALUE ? undefined : sent;
+    this.typed = this.sent?.map(textOf);
+    const given = sent === SEE_VALUE ? field.value : (options.value ?? field.value);
+    this.model = given === undefined ? field.shapeNow?.fallback?.() : given;
+  }
+
+  get isTyped(): boolean {
+    return this.typed !== undefined;
+  }
+
+  /** Whether the schema takes no value here, so that a list needs a choice for that. */
+  get mayBeEmpty(): boolean {
+    const { shape, field } = this;
+    const isKnown = shape.kind !== 'unknown' || shape.options !== undefined;
+    return (
+      isKnown && Boolean(shape.optional || shape.nullable || field.isInAbsent || field.groups.length > 0)
+    );
+  }
+
+  /** Says what a browser sends for it untouched. Gives the hidden fields that keep its value exact. */
+  keepExact(behaviour: Behaviour): Content {
+    return keepExact(
+      this,
+      this.disabled ? { sends: [], isWholeList: behaviour.isWholeList ?? false } : behaviour,
+    );
   }
 
   /** The current values, as text. */
@@ -85,7 +122,7 @@ export class Control {
   }
 
   get chosen(): Chosen {
-    return new Set(this.texts.map(plainBreaks));
+    return new Set(this.texts.map(asArrived));
   }
 
   /** The attributes that every input of the control has, then `own`, then the caller's. */
@@ -110,15 +147,15 @@ export class Control {
   }
 
   /** Tells the binder of this control. A disabled one is not sent, and must not seem to be cleared. */
-  marker(prefix: string): Content {
-    return !this.options.disabled && html`<input type="hidden" name="${prefix}${this.name}" value="">`;
+  marker(prefix: string, value = ''): Content {
+    return !this.disabled && hiddenField(prefix + this.name, value);
   }
 
   /** For a value that is not typed freely, and so has a decimal point even where users write a comma. */
   plainNumberMarker(): Content {
-    const { kind } = this.shape.kind === 'array' ? (this.shape.child?.('0') ?? this.shape) : this.shape;
+    const shape = this.shape.kind === 'array' ? (this.shape.child?.('0') ?? this.shape) : this.shape;
     return (
-      kind === 'number' &&
+      [shape, ...(shape.options ?? [])].some(({ kind }) => kind === 'number') &&
       this.page.language.numberLocales.some(usesDecimalComma) &&
       this.marker(NUMBER_MARKER)
     );

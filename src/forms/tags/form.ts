@@ -1,12 +1,13 @@
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../../binding/form-state.js';
-import { hasFile } from '../../binding/shape.js';
+import { hasFile } from '../../binding/shapes/shape.js';
 import type { TokenOptions } from '../../gate/context.js';
 import { recordersOf } from '../../gate/state/request.js';
 import { isOnHost, ownPath, pathOf, resolveUrl } from '../../http/url.js';
 import { type Attributes, attributes, safeUrl, tagError } from '../markup/attributes.js';
 import { type Content, type Html, html, raw } from '../markup/html.js';
+import { controlId, type OpenForm, type Page } from '../state/page.js';
 import type { ThemeChoice } from '../themes/built-in.js';
-import { controlId, type OpenForm, type Page } from './page.js';
+import { markersFor, withMarkers } from './round-trip.js';
 
 /** A URL, or an action. */
 type Target = string | { url(): string };
@@ -90,6 +91,11 @@ function tokenField(page: Page, action: string, options: TokenOptions | undefine
   return raw(page.state.gate.field({ carry, ...options }));
 }
 
+/** Enter presses a form's first submit button, which must not be one that removes a row. */
+export function defaultButton(sending: Attributes): Html {
+  return html`<input${attributes('submit', { ...sending, type: 'submit', hidden: true })}>`;
+}
+
 function summary(page: Page, form: OpenForm): Html {
   const idOf = (name: string): string | undefined =>
     form.isStarted && name !== '' ? controlId(form.id, name) : form.controls.get(name);
@@ -127,12 +133,15 @@ export function form(page: Page, first?: FormOptions | (() => Content), second?:
     isStarted: content === undefined,
     isMultipart: options.multipart ?? (content === undefined && isPost && hasFile(page.shape)),
     controls: new Map(),
+    firstSubmit: undefined,
+    needsDefaultButton: false,
   };
   page.form = open;
   let body: Html | undefined;
   try {
     // First, since the start of the form depends on what is in it.
-    body = content && html`${content()}`;
+    body = content && withMarkers(page, 0, content);
+    if (!content) page.scope = { listDepth: 0, untouched: new Map() };
   } finally {
     if (content) page.form = undefined;
   }
@@ -145,7 +154,7 @@ export function form(page: Page, first?: FormOptions | (() => Content), second?:
       novalidate: options.validate === false,
       ...options.attributes,
     }),
-    hidden: open.hasToken ? tokenField(page, action, options.token || undefined) : html``,
+    hidden: html`${open.hasToken && tokenField(page, action, options.token || undefined)}${open.needsDefaultButton && defaultButton(open.firstSubmit ?? {})}`,
     summary: options.summary === false ? html`` : summary(page, open),
   });
   return body ? html`${start}${body}${open.theme.formEnd()}` : start;
@@ -155,8 +164,10 @@ export function end(page: Page): Html {
   const open = page.form;
   if (!open?.isStarted)
     throw tagError('end', 'has no form to close. It follows a form(options) without content');
+  const markers = markersFor(page.scope);
   page.form = undefined;
-  return open.theme.formEnd();
+  page.scope = undefined;
+  return html`${markers}${open.theme.formEnd()}`;
 }
 
 /** For a form that is written by hand. One from the form tag has its token already. */
@@ -197,15 +208,15 @@ export function submit(page: Page, options: SubmitOptions = {}): Html {
   const label = labelOf(page, 'submit', options);
   const kind =
     src === undefined ? { type: 'submit', class: 'og-button' } : { type: 'image', src, alt: label };
-  const own = attributes('submit', {
-    ...kind,
+  const sending = {
     name,
     value,
     disabled,
     formaction: formAction(page, options),
     formnovalidate: options.validate === false,
-    ...options.attributes,
-  });
+  };
+  if (page.form) page.form.firstSubmit ??= sending;
+  const own = attributes('submit', { ...kind, ...sending, ...options.attributes });
   return page
     .themeFor('submit', options.theme)
     .button({ input: src === undefined ? html`<button${own}>${label}</button>` : html`<input${own}>` });

@@ -1,9 +1,10 @@
 import type { DetailedState, FormState } from '../../binding/form-state.js';
-import type { FieldName } from '../../binding/names.js';
-import type { InputOf } from '../../binding/schema.js';
+import type { InputOf } from '../../binding/shapes/schema.js';
+import type { FieldName } from '../../binding/text/names.js';
 import type { TokenOptions } from '../../gate/context.js';
 import type { Argument } from '../../messages/format.js';
 import type { Content, Html } from '../markup/html.js';
+import { Page } from '../state/page.js';
 import { type ThemeChoice, themeOf } from '../themes/built-in.js';
 import {
   type CheckboxOptions,
@@ -23,6 +24,7 @@ import {
   updownselect,
 } from './combined.js';
 import type { ControlOptions } from './control.js';
+import { file } from './file.js';
 import {
   type ButtonOptions,
   end,
@@ -35,8 +37,8 @@ import {
 } from './form.js';
 import { actionerror, actionmessage, debug, fielderror, head, type Themed } from './notices.js';
 import type { ListOptions, OptionGroup } from './options.js';
-import { Page } from './page.js';
-import { file, hidden, label, password, type TextOptions, textarea, textfield } from './text.js';
+import { type RowContent, type RowsOptions, rows } from './rows.js';
+import { hidden, label, password, type TextOptions, textarea, textfield } from './text.js';
 
 /** The tags of one page. `Name` is the names of its schema's fields. */
 export interface FormTags<Name extends string = string> {
@@ -54,14 +56,18 @@ export interface FormTags<Name extends string = string> {
   label(name: Name, options?: ControlOptions): Html;
   file(name: Name, options?: Omit<ControlOptions, 'value'>): Html;
   checkbox(name: Name, options?: CheckboxOptions): Html;
-  radio<Item>(name: Name, options: ChoiceOptions<Item>): Html;
-  checkboxlist<Item>(name: Name, options: ChoiceOptions<Item>): Html;
-  select<Item>(name: Name, options: SelectOptions<Item>): Html;
+  /** These three take their `list` from the schema if it has a fixed set of values. */
+  radio<Item>(name: Name, options?: Partial<ChoiceOptions<Item>>): Html;
+  checkboxlist<Item>(name: Name, options?: Partial<ChoiceOptions<Item>>): Html;
+  select<Item>(name: Name, options?: SelectOptions<Item>): Html;
   optgroup<Item>(label: string, options: ListOptions<Item> & { disabled?: boolean }): OptionGroup;
   combobox<Item>(name: Name, options: ChoiceOptions<Item>): Html;
   updownselect<Item>(name: Name, options: ChoiceOptions<Item>): Html;
   optiontransferselect<Item>(name: Name, options: ChoiceOptions<Item>): Html;
   doubleselect<Item, Second>(name: Name, options: DoubleSelectOptions<Item, Second, Name>): Html;
+  /** A list whose rows the user can add, remove and reorder. `content` gives the controls of one row. */
+  rows<List extends Name>(name: List, content: RowContent<`${List}[${number}]`>): Html;
+  rows<List extends Name>(name: List, options: RowsOptions, content: RowContent<`${List}[${number}]`>): Html;
   submit(options?: SubmitOptions): Html;
   reset(options?: ButtonOptions): Html;
   actionerror(options?: Themed): Html;
@@ -92,6 +98,7 @@ const TAGS = {
   updownselect,
   optiontransferselect,
   doubleselect,
+  rows,
   submit,
   reset,
   actionerror,

@@ -1,10 +1,10 @@
 import { redact } from '../../binding/form-state.js';
-import { normalName } from '../../binding/names.js';
+import { normalName } from '../../binding/text/names.js';
 import { type Html, html } from '../markup/html.js';
+import type { Page } from '../state/page.js';
 import type { ThemeChoice } from '../themes/built-in.js';
 import type { MessagesView } from '../themes/theme.js';
 import { ASSETS_PATH } from './assets.js';
-import type { Page } from './page.js';
 
 export interface Themed {
   theme?: ThemeChoice;

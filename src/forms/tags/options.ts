@@ -1,3 +1,4 @@
+import { asArrived, hasTextForm, textOf } from '../../binding/text/values.js';
 import { attributes, tagError } from '../markup/attributes.js';
 import { type Content, type Html, html } from '../markup/html.js';
 
@@ -26,15 +27,7 @@ export interface OptionGroup {
   readonly disabled: boolean;
 }
 
-export function textOf(value: unknown): string {
-  if (value instanceof Date) return Number.isNaN(value.getTime()) ? '' : value.toISOString();
-  return value === null || value === undefined || typeof value === 'object' ? '' : String(value);
-}
-
-/** Browsers send every line break as two characters. */
-export const plainBreaks = (text: string): string => text.replace(/\r\n?/g, '\n');
-
-/** A control's current values, through `plainBreaks`, in their order. */
+/** A control's current values, through `asArrived`, in their order. */
 export type Chosen = ReadonlySet<string>;
 
 export const NONE: Chosen = new Set();
@@ -53,13 +46,15 @@ export function optionsOf<Item>(
   return itemsOf(tag, list, option).map((item) => {
     const isObject = typeof item === 'object' && item !== null && !(item instanceof Date);
     const own = (isObject ? item : { value: item, label: item }) as Record<string, unknown>;
-    const [value, label] = Array.isArray(item) ? item : [own.value, own.label];
+    const [value, label] = Array.isArray(item)
+      ? item
+      : ['value' in own || !hasTextForm(item) ? own.value : item, own.label];
     const pick = (selector: Selector<Item> | undefined, fallback: unknown): unknown =>
       typeof selector === 'function' ? selector(item) : selector === undefined ? fallback : own[selector];
     const picked = pick(optionValue, value);
     if (
       picked === undefined ||
-      (typeof picked === 'object' && picked !== null && !(picked instanceof Date))
+      (typeof picked === 'object' && picked !== null && !(picked instanceof Date) && !hasTextForm(picked))
     ) {
       throw tagError(
         tag,
@@ -75,11 +70,11 @@ export function optionsOf<Item>(
 }
 
 export const isChosen = (chosen: Chosen, { value }: Pick<Option, 'value'>): boolean =>
-  chosen.has(plainBreaks(value));
+  chosen.has(asArrived(value));
 
 /** The chosen options in the order in which they were chosen, then the others. */
 export function chosenFirst(options: readonly Option[], chosen: Chosen): Option[] {
-  const byValue = new Map(options.map((option) => [plainBreaks(option.value), option]));
+  const byValue = new Map(options.map((option) => [asArrived(option.value), option]));
   return [...new Set([...[...chosen].flatMap((text) => byValue.get(text) ?? []), ...options])];
 }
 
@@ -89,8 +84,33 @@ export function optionTags(options: readonly Option[], chosen: Chosen): Html {
       value: option.value,
       selected: isChosen(chosen, option),
       disabled: option.disabled,
+      label: option === EMPTY_OPTION && ' ',
     });
     return html`<option${own}>${option.label}</option>`;
   });
   return html`${tags}`;
+}
+
+export const EMPTY_OPTION: Option = { value: '', label: '', disabled: false };
+
+/** Options for those of `texts` that `options` does not offer, so that an untouched form does not lose them. */
+export function noLongerOffered(texts: readonly string[], options: readonly Option[]): Option[] {
+  const offered = new Set(['', ...options.map(({ value }) => asArrived(value))]);
+  return [...new Set(texts)]
+    .filter((text) => !offered.has(asArrived(text)))
+    .map((value) => ({ value, label: value, disabled: false }));
+}
+
+/** The values of the chosen options that are disabled, or of those that are not. */
+export function chosenValues(options: readonly Option[], chosen: Chosen, disabled: boolean): string[] {
+  return options
+    .filter((option) => option.disabled === disabled && isChosen(chosen, option))
+    .map(({ value }) => value);
+}
+
+/** What a select for one value sends: its chosen option, or else its first. */
+export function sentBySelect(options: readonly Option[], chosen: Chosen): string[] {
+  const selected =
+    options.findLast((option) => isChosen(chosen, option)) ?? options.find(({ disabled }) => !disabled);
+  return selected && !selected.disabled ? [selected.value] : [];
 }

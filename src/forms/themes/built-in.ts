@@ -37,6 +37,7 @@ const semantic: Theme = {
   formStart: ({ attributes, hidden, summary }) =>
     html`<form${attributes} data-theme="default">${hidden}${summary}`,
   formEnd: () => html`</form>`,
+  nest: (controls) => controls,
   summary({ title: heading, errors }) {
     const items = errors.map(
       ({ text, id }) => html`<li>${id === undefined ? text : html`<a href="#${id}">${text}</a>`}</li>`,
@@ -85,6 +86,7 @@ const xhtml: Theme = {
   formStart: ({ attributes, hidden }) =>
     html`<form${attributes} data-theme="xhtml">${hidden}<table class="wwFormTable" role="presentation">`,
   formEnd: () => html`</table></form>`,
+  nest: (controls) => html`<table class="wwFormTable" role="presentation">${controls}</table>`,
 };
 
 const cssXhtml: Theme = {

@@ -49,6 +49,7 @@ export const CONTROL_TAGS = [
   'updownselect',
   'optiontransferselect',
   'doubleselect',
+  'rows',
 ] as const;
 
 export type ControlTag = (typeof CONTROL_TAGS)[number];
@@ -61,6 +62,8 @@ export interface Theme extends Partial<Record<ControlTag, (view: ControlView) =>
   button(view: { readonly input: Html }): Html;
   formStart(view: FormView): Html;
   formEnd(): Html;
+  /** Goes around controls that are inside another, as those of a row are. Default: nothing. */
+  nest?(controls: Html): Html;
   summary(view: SummaryView): Html;
   messages(view: MessagesView): Html;
   head(view: { readonly stylesheet: Html; readonly script: Html }): Html;

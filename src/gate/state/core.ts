@@ -17,6 +17,7 @@ import {
   TTL,
   validate,
 } from '../../common/options.js';
+import { TIME_ZONE } from '../../common/time-zone.js';
 import { isOrigin } from '../../http/origin.js';
 import { type Messages, Translations } from '../../messages/translations.js';
 import { SpoolSpace } from '../../payload/spool.js';
@@ -44,6 +45,10 @@ export interface GateOptions {
   field?: string;
   /** Texts by key, or bundles of them by locale. */
   messages?: Messages;
+  /** The zone in which forms and messages show and read times, such as `Europe/Berlin`. Default UTC. */
+  timeZone?: string;
+  /** The currency of `{0,number,currency}` in messages, such as `EUR`. */
+  currency?: string;
   /** More fields that a refusal page must not show, besides those that look like passwords and cards. */
   sensitiveFields?: readonly string[];
   /** The largest body that the gate reads itself, in bytes. Default 1 GiB. */
@@ -78,6 +83,8 @@ const RULES: Record<keyof GateOptions, Rule> = {
   cookie: OBJECT,
   field: matching(/^[\w.-]{1,64}$/, 'a name of letters, digits, "_", "." and "-"'),
   messages: OBJECT,
+  timeZone: TIME_ZONE,
+  currency: matching(/^[A-Z]{3}$/, "a currency code such as 'EUR'"),
   sensitiveFields: listOf(TEXT),
   maxBodySize: BYTES,
   maxResponseSize: BYTES,
@@ -107,6 +114,8 @@ export class Core {
   readonly keys: Keyring;
   readonly claims: Claims;
   readonly translations: Translations;
+  readonly timeZone: string;
+  readonly currency: string | undefined;
   readonly ttl: number;
   readonly lease: number;
   readonly trustedOrigins: ReadonlySet<string>;
@@ -146,6 +155,8 @@ export class Core {
     this.lease = options.lease ?? 30_000;
     this.claims = new Claims(this.store, this.lease, new Encryption(this.keys, options.encrypt ?? false));
     this.translations = new Translations(options.messages);
+    this.timeZone = options.timeZone ?? 'UTC';
+    this.currency = options.currency;
     this.trustedOrigins = new Set(options.trustedOrigins);
     this.field = options.field ?? '_csrf';
     this.sensitiveFields = new Set(options.sensitiveFields);

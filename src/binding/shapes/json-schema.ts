@@ -1,11 +1,17 @@
-import { valueAt } from './names.js';
-import { EMPTY_TEXT, type Kind, merge, once, type Shape, UNKNOWN } from './shape.js';
+import { valueAt } from '../text/names.js';
+import { EMPTY_TEXT, type Kind, merge, once, oneOfValues, type Shape, UNKNOWN } from './shape.js';
 
 export interface JsonSchema {
   $ref?: string;
   type?: string | string[];
-  /** Ours, for the types that JSON lacks. */
-  kind?: Kind;
+  /** Ours, for what JSON cannot say: the number of one of the root's `notes`. */
+  note?: number;
+  notes?: ReadonlyArray<Partial<Shape>>;
+  /** Ours: the number of the note that has the default. */
+  defaultNote?: number;
+  default?: unknown;
+  pattern?: string;
+  multipleOf?: number;
   anyOf?: JsonSchema[];
   oneOf?: JsonSchema[];
   allOf?: JsonSchema[];
@@ -29,13 +35,17 @@ export interface JsonSchema {
 }
 
 function kindOf(schema: JsonSchema): Kind {
-  if (schema.kind) return schema.kind;
   if (schema.format === 'binary') return 'file';
-  const values = schema.enum ?? (schema.const === undefined ? [] : [schema.const]);
-  const types = new Set(
-    [schema.type ?? values.map((value) => typeof value)].flat().filter((type) => type !== 'null'),
-  );
-  return types.size === 1 ? ([...types][0] as Kind) : 'unknown';
+  const types = [schema.type ?? []].flat().filter((type) => type !== 'null');
+  return types.length === 1 ? (types[0] as Kind) : 'unknown';
+}
+
+function patternOf({ pattern }: JsonSchema): RegExp | undefined {
+  try {
+    return pattern === undefined ? undefined : new RegExp(pattern, pattern.includes('\\p{') ? 'u' : '');
+  } catch {
+    return undefined;
+  }
 }
 
 /** Leaves out the bounds that only say that an integer is safe. */
@@ -45,8 +55,11 @@ const stated = (bound: number | undefined): number | undefined =>
 function childOf(schema: JsonSchema, root: JsonSchema, kind: Kind, key: string): Shape | undefined {
   if (kind === 'unknown') return UNKNOWN;
   if (kind === 'array') {
-    const item = schema.prefixItems?.[Number(key)] ?? schema.items;
-    return typeof item === 'object' ? fromJsonSchema(item, root) : undefined;
+    const item = schema.prefixItems?.[Number(key)] ?? schema.items ?? (schema.prefixItems ? undefined : {});
+    if (typeof item !== 'object') return undefined;
+    const isSpare =
+      Number(key) >= (schema.minItems ?? Number.POSITIVE_INFINITY) && schema.prefixItems !== undefined;
+    return isSpare ? { ...fromJsonSchema(item, root), optional: true } : fromJsonSchema(item, root);
   }
   const { properties, additionalProperties: rest, required } = schema;
   // The free keys of a record are declared. Those of an object that merely tolerates them are not.
@@ -56,8 +69,13 @@ function childOf(schema: JsonSchema, root: JsonSchema, kind: Kind, key: string):
     : undefined;
 }
 
-function describe(schema: JsonSchema, root: JsonSchema): Shape {
+function describeType(schema: JsonSchema, root: JsonSchema): Shape {
   if (schema.const === '') return EMPTY_TEXT;
+  const values = schema.enum ?? (schema.const === undefined ? undefined : [schema.const]);
+  if (values) return oneOfValues(values);
+  const types = [schema.type ?? []].flat();
+  if (types.filter((type) => type !== 'null').length > 1)
+    return describeType({ anyOf: types.map((type) => ({ ...schema, type })) }, root);
   if (schema.$ref) return fromJsonSchema(valueAt(root, schema.$ref.split('/').slice(1)) ?? {}, root);
   const options = schema.anyOf ?? schema.oneOf ?? schema.allOf;
   if (options && !schema.type) {
@@ -67,7 +85,11 @@ function describe(schema: JsonSchema, root: JsonSchema): Shape {
       schema.allOf !== undefined,
     );
     const accept = real.flatMap(({ contentMediaType }) => contentMediaType ?? []);
-    return { ...merged, nullable: real.length < options.length, accept: merged.accept ?? accept };
+    return {
+      ...merged,
+      nullable: real.length < options.length || merged.nullable === true,
+      accept: merged.accept ?? accept,
+    };
   }
   const kind = kindOf(schema);
   const step = kind === 'integer' ? 1 : Number.NaN;
@@ -80,11 +102,24 @@ function describe(schema: JsonSchema, root: JsonSchema): Shape {
     max:
       stated(schema.maximum ?? schema.maxLength ?? schema.maxItems) ??
       stated(Number(schema.exclusiveMaximum) - step),
-    format: schema.enum || schema.const !== undefined ? 'enum' : schema.format,
+    format: schema.format,
+    pattern: patternOf(schema),
+    step: schema.multipleOf,
+    places: schema.prefixItems?.length,
     accept: [schema, ...(options ?? [])].flatMap(({ contentMediaType }) => contentMediaType ?? []),
     keys: Object.keys(schema.properties ?? {}),
     child: (key) => childOf(schema, root, kind, key),
   };
+}
+
+function describe(schema: JsonSchema, root: JsonSchema): Shape {
+  const shape = describeType(schema, root);
+  if (schema.note === undefined && schema.defaultNote === undefined && schema.default === undefined)
+    return shape;
+  const inJson = schema.default === undefined ? {} : { fallback: () => schema.default };
+  // A library puts a default that is no JSON where the JSON one would be.
+  const defaultNote = schema.defaultNote ?? (schema.default as JsonSchema | null | undefined)?.defaultNote;
+  return { ...shape, ...inJson, ...root.notes?.[schema.note ?? -1], ...root.notes?.[defaultNote ?? -1] };
 }
 
 export const fromJsonSchema = once(describe);

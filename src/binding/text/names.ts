@@ -76,3 +76,5 @@ export function valueAt(root: unknown, path: Path): unknown {
   }
   return value;
 }
+
+export const withoutIndexes = (name: string): string => name.replace(/\[\d*\]/g, '');

@@ -1,12 +1,19 @@
+import { Cache } from '../../common/cache.js';
+
 /** Why a text could not be converted: the end of a message key. */
 export class Unreadable {
   constructor(readonly reason: string) {}
 }
 
 const NOT_NUMBER = new Unreadable('number');
-const NOT_DATE = new Unreadable('date');
-/** The zeros of Arabic, Persian, Devanagari, Bengali and Thai. */
-const ZEROS = [0x660, 0x6f0, 0x966, 0x9e6, 0xe50];
+
+/** Every script has its digits in a run of ten, from zero up. */
+function digitOf(character: string): string {
+  const code = character.codePointAt(0) as number;
+  let zero = code;
+  while (/\p{Nd}/u.test(String.fromCodePoint(zero - 1))) zero--;
+  return `${(code - zero) % 10}`;
+}
 
 /** ASCII digits and punctuation, without the spaces and invisible marks that come with pasting. */
 export function tidy(text: string): string {
@@ -16,15 +23,16 @@ export function tidy(text: string): string {
     .replace(/\p{Cf}/gu, '')
     .replace(/\u2212/g, '-')
     .replace(/[\u3002\u066B]/g, '.')
-    .replace(/\p{Nd}/gu, (digit) => {
-      const zero = ZEROS.find((code) => digit.charCodeAt(0) >= code && digit.charCodeAt(0) < code + 10);
-      return zero ? `${digit.charCodeAt(0) - zero}` : digit;
-    })
+    .replace(/\u066C/g, "'")
+    .replace(/\u060C/g, ',')
+    .replace(/(?!\d)\p{Nd}/gu, digitOf)
     .trim();
 }
 
+const decimalCommas = new Cache<boolean>();
+
 export function usesDecimalComma(locale: string): boolean {
-  return (1.5).toLocaleString(locale).includes(',');
+  return decimalCommas.get(locale, () => (1.5).toLocaleString(locale).includes(','));
 }
 
 function ungroup(whole: string): string | undefined {
@@ -71,35 +79,6 @@ export function readNumber(typed: string, locales: readonly string[], isWhole: b
     return NOT_NUMBER;
   const fraction = decimals.replace(/0+$/, '');
   return `${sign === '-' ? '-' : ''}${whole || '0'}${fraction && `.${fraction}`}${exponent}`;
-}
-
-const YEAR_FIRST = /^(\d{4})\s?[-/.年]\s?(\d\d?)\s?[-/.月]\s?(\d\d?)日?/;
-const YEAR_LAST = /^(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4})/;
-const TIME = /^(?:[T\s]+(\d\d?):([0-5]\d)(:[0-5]\d(?:\.\d{1,9})?)?\s?(Z|[+-]\d\d:\d\d)?)?$/i;
-
-function readDay(text: string): { parts: number[]; rest: string } | Unreadable {
-  const first = YEAR_FIRST.exec(text);
-  if (first) return { parts: first.slice(1).map(Number), rest: text.slice(first[0].length) };
-  const last = YEAR_LAST.exec(text);
-  if (!last) return NOT_DATE;
-  const [a, b, year] = [Number(last[1]), Number(last[3]), Number(last[4])];
-  // Nobody writes the month first with points. With slashes, a browser's language is too weak a hint.
-  const isDayFirst = last[2] === '.' || a > 12 || a === b;
-  if (!isDayFirst && b <= 12) return new Unreadable('date.ambiguous');
-  return { parts: isDayFirst ? [year, b, a] : [year, a, b], rest: text.slice(last[0].length) };
-}
-
-/** A date without a zone is taken as UTC, so that it does not depend on the server. */
-export function readDate(typed: string): Date | Unreadable {
-  const day = readDay(tidy(typed));
-  if (day instanceof Unreadable) return day;
-  const time = TIME.exec(day.rest);
-  const iso = day.parts.map((part, index) => `${part}`.padStart(index === 0 ? 4 : 2, '0')).join('-');
-  // Date would roll 30 February over into March.
-  if (!time || new Date(iso).getUTCDate() !== day.parts[2]) return NOT_DATE;
-  const [, hour = '0', minute = '00', second = '', zone = 'Z'] = time;
-  const date = new Date(`${iso}T${hour.padStart(2, '0')}:${minute}${second}${zone.toUpperCase()}`);
-  return Number.isNaN(date.getTime()) ? NOT_DATE : date;
 }
 
 export function readBoolean(typed: string): boolean | Unreadable {
