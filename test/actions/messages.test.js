@@ -152,3 +152,74 @@ test("a schema's own message is a key if there is such a text, and is never read
     b: ["Not {0} {'"],
   });
 });
+
+test("Java's patterns, choices and named arguments are formatted, in the gate's zone whatever the server's", async (t) => {
+  const before = process.env.TZ;
+  process.env.TZ = 'Pacific/Honolulu';
+  t.after(() =>
+    before ? Object.assign(process.env, { TZ: before }) : Reflect.deleteProperty(process.env, 'TZ'),
+  );
+  const at = new Date('2030-01-31T23:05:09Z');
+  const items = '{0,choice,0#none|1#one|1<{0,number} items of {1}}';
+  const cases = [
+    ['{0,date,yyyy-MM-dd HH:mm}', [at], '2030-02-01 00:05'],
+    ["{0,date,EEE, d MMMM ''yy 'at' h:mm a XXX}", [at], "Fri, 1 February '30 at 12:05 AM +01:00"],
+    ['{0,date,long}', [at], 'February 1, 2030'],
+    ['{0,number,currency}', [1234.5], '€1,234.50'],
+    ['{0,number,¤#,##0.00;(#)} {1,number,#.#%}', [-1234.5, 0.255], '(1,234.50) 25.5%'],
+    ["{0,number,##0.00'%'}", [5], '5.00%'],
+    [items, [0], 'none'],
+    [items, [1], 'one'],
+    [items, [1200, '{0}'], '1,200 items of {0}'],
+    [
+      '{user} has {count,plural,one{# tip} other{# tips}}, {missing}',
+      [{ user: 'A', count: 2 }],
+      'A has 2 tips, {missing}',
+    ],
+  ];
+  const messages = Object.fromEntries(cases.map(([pattern], index) => [index, pattern]));
+  const show = ({ text }) => json(cases.map(([, args], index) => text(`${index}`, ...args)));
+  const { visitor } = await actionSite(
+    t,
+    { show },
+    { gate: { messages, timeZone: 'Europe/Berlin', currency: 'EUR' } },
+  );
+  assert.deepEqual(
+    (await visitor.get('/')).json,
+    cases.map(([, , expected]) => expected),
+  );
+});
+
+test("Struts' expressions stay text, with one warning that lists their keys", async (t) => {
+  const warn = t.mock.method(process, 'emitWarning', () => {});
+  const texts = {
+    a: '#{getText(fieldName)} needs {0}',
+    b: "Hi '%{user.name}', %{#x == {1, 2}}",
+    price: '#{0}',
+  };
+  const inStruts = (text) => text.replaceAll('#{', '\x24{');
+  const messages = load({ 'app.json': inStruts(JSON.stringify(texts)) });
+  const show = ({ text }) => json(Object.keys(texts).map((key) => text(key, 5)));
+  const { visitor } = await actionSite(t, { show }, { gate: { messages } });
+  assert.deepEqual((await visitor.get('/')).json, [inStruts('#{getText(fieldName)} needs 5'), texts.b, '$5']);
+  assert.deepEqual(
+    warn.mock.calls.map(({ arguments: [text] }) => text.split(': ').at(-1)),
+    ['a, b'],
+  );
+});
+
+test('a locale is matched by script and region', async (t) => {
+  const messages = Object.fromEntries(
+    ['zh', 'zh_TW', 'sr', 'sr_Latn', 'pt_PT', 'pt_BR'].map((name) => [name, { a: name }]),
+  );
+  const show = ({ text }) => json([text('a'), text('oncegate.form.submit')]);
+  const { visitor } = await actionSite(t, { show }, { gate: { messages } });
+  for (const [language, ...expected] of [
+    ['zh-HK', 'zh_TW', '送出'],
+    ['zh-Hant', 'zh_TW', '送出'],
+    ['zh-SG', 'zh', '提交'],
+    ['sr-ME', 'sr_Latn', 'Submit'],
+    ['pt', 'pt_BR', 'Submit'],
+  ])
+    assert.deepEqual((await visitor.get('/', { 'accept-language': language })).json, expected, language);
+});

@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { describe, test } from 'node:test';
+import { assertAccessible } from '../support/axe.js';
 import { needsChromium, useChromium } from '../support/chromium.js';
 import { useShop } from '../support/shop.js';
 
-const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 const PHOTO = {
   name: 'photo.png',
   mimeType: 'image/png',
@@ -32,16 +30,6 @@ const CHANGED = {
   region: 'America',
   country: 'Colombia',
 };
-
-async function assertAccessible(page) {
-  await page.evaluate(AXE);
-  const { violations } = await page.evaluate(() => axe.run());
-  assert.deepEqual(
-    violations.map(({ id, nodes }) => `${id}: ${nodes.length} such as ${nodes[0].html.slice(0, 200)}`),
-    [],
-    page.url(),
-  );
-}
 
 describe('forms in the shop, under its strict Content-Security-Policy', needsChromium, () => {
   const newPage = useChromium();
@@ -165,7 +153,7 @@ describe('forms in the shop, under its strict Content-Security-Policy', needsChr
     await page.reload();
     await page.getByRole('heading', { name: 'Affogato' }).waitFor();
     await page.goto(`${shop.url}/recipes/new`);
-    await page.getByLabel('名称').fill(' ');
+    await page.getByLabel('名称').first().fill(' ');
     await page.getByText('保存菜谱').click();
     await page.getByRole('link', { name: '请为菜谱起个名字。' }).waitFor();
   });

@@ -6,6 +6,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
+import { untouched } from '../forms/submit.js';
 import { needsPostgres, needsRedis, startPostgres, startRedis } from '../support/databases.js';
 import { EXAMPLES, PAGES, writeExamples } from '../support/examples.js';
 import { EXTRAS, extra, NODE_24, needsExtras } from '../support/extras.js';
@@ -130,6 +131,13 @@ const CHECKS = {
         (await run(['--input-type=module', '-e', script])).stdout,
         '[{"id":1},{"id":1},{"id":2}]\n',
       );
+    },
+  ],
+  'rows.ts': [
+    async (t) => {
+      const { visitor } = await serve(t, 'rows.ts');
+      const { json } = await visitor.post('/order', untouched((await visitor.get('/order')).text));
+      assert.deepEqual(json, { lines: [{ item: 'Tea', count: 2 }] });
     },
   ],
   'operator.ts': [

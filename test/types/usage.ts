@@ -20,7 +20,7 @@ import {
 import { idempotency, protect } from 'oncegate/express';
 import 'oncegate/fastify';
 import { protect as protectFetch } from 'oncegate/fetch';
-import { formTags, readForm } from 'oncegate/forms';
+import { type FormState, formTags, readForm } from 'oncegate/forms';
 import 'oncegate/hono';
 import 'oncegate/koa';
 import { protectAction } from 'oncegate/next';
@@ -159,3 +159,15 @@ else sent.input;
 // @ts-expect-error no such field
 formTags(sent).textarea('nope');
 formTags({ gate: context }).textarea('anything, without a schema');
+
+const size = z.enum(['S', 'L']);
+const sized = z.object({ size, note: z.string(), extras: z.array(size), lines: z.array(z.object({ size })) });
+
+export function sizes(state: FormState<typeof sized>) {
+  const f = formTags(state);
+  // @ts-expect-error not an enum, so it needs a list
+  f.select('note');
+  // @ts-expect-error no such field in a row
+  f.rows('lines', (row) => f.textfield(`${row}.nope`));
+  return [f.select('size'), f.checkboxlist('extras'), f.rows('lines', (row) => f.radio(`${row}.size`))];
+}

@@ -34,6 +34,13 @@ function wordsIn(parts: readonly Intl.DateTimeFormatPart[], type: string): strin
     .flatMap(({ value }) => tidy(value).match(WORD)?.map(plainWord) ?? []);
 }
 
+const NUMERIC = 'numeric';
+const STYLES: readonly Intl.DateTimeFormatOptions[] = [
+  { year: NUMERIC, month: NUMERIC, day: NUMERIC, hour: NUMERIC, minute: NUMERIC, second: NUMERIC },
+  { dateStyle: 'short', timeStyle: 'short' },
+  { dateStyle: 'long', timeStyle: 'medium' },
+];
+
 function learn(locale: string): DateHabits {
   const months = new Map<string, number>();
   const halves = new Map<string, boolean>();
@@ -53,9 +60,8 @@ function learn(locale: string): DateHabits {
       for (const word of wordsIn(partsOf(known, { hour: 'numeric', hour12: true }, 0, hour), 'dayPeriod'))
         halves.set(word, hour > 12);
     }
-    for (const dateStyle of ['short', 'long'] as const)
-      for (const word of wordsIn(partsOf(known, { dateStyle, timeStyle: 'medium' }), 'literal'))
-        fillers.add(word);
+    for (const style of STYLES)
+      for (const word of wordsIn(partsOf(known, style), 'literal')) fillers.add(word);
   }
   const order = partsOf(locale, {}).flatMap(({ type }) => (/^(day|month|year)$/.test(type) ? type : []));
   // English is written both ways, so there only a region decides.

@@ -24,6 +24,35 @@ type Names<Value, Prefix extends string, Depth extends unknown[]> = Depth['lengt
 /** The names of a value's fields, such as `'recipe.name'` or `'steps[0]'`. */
 export type FieldName<Value> = unknown extends Value ? string : Names<Value, '', []>;
 
+type IfFixed<Value, Name> = string extends Value
+  ? never
+  : number extends Value
+    ? never
+    : [Value] extends [string | number]
+      ? Name
+      : never;
+
+type FixedNames<Value, Prefix extends string, Depth extends unknown[]> = Depth['length'] extends 6
+  ? never
+  : Value extends Leaf
+    ? IfFixed<Value, Prefix>
+    : Value extends ReadonlyArray<infer Item>
+      ?
+          | IfFixed<NonNullable<Item>, Prefix>
+          | FixedNames<NonNullable<Item>, `${Prefix}[${number}]`, [...Depth, 0]>
+      : Value extends object
+        ? {
+            [Key in keyof Value & string]-?: FixedNames<
+              NonNullable<Value[Key]>,
+              Prefix extends '' ? Key : `${Prefix}.${Key}`,
+              [...Depth, 0]
+            >;
+          }[keyof Value & string]
+        : never;
+
+/** The names of the fields that have a fixed set of values, or a list of such. */
+export type EnumName<Value> = FixedNames<Value, '', []>;
+
 /** Values as far as they are known: any field may be missing. */
 export type Draft<Value> = Value extends Leaf
   ? Value

@@ -45,7 +45,7 @@ export class Control {
   readonly shape: Shape;
   readonly id: string;
   readonly label: string;
-  readonly required: boolean;
+  required: boolean;
   readonly disabled: boolean;
   readonly errors: string[];
   /** What the user sent, if anything. */

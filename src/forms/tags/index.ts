@@ -1,6 +1,6 @@
 import type { DetailedState, FormState } from '../../binding/form-state.js';
 import type { InputOf } from '../../binding/shapes/schema.js';
-import type { FieldName } from '../../binding/text/names.js';
+import type { EnumName, FieldName } from '../../binding/text/names.js';
 import type { TokenOptions } from '../../gate/context.js';
 import type { Argument } from '../../messages/format.js';
 import type { Content, Html } from '../markup/html.js';
@@ -40,8 +40,8 @@ import type { ListOptions, OptionGroup } from './options.js';
 import { type RowContent, type RowsOptions, rows } from './rows.js';
 import { hidden, label, password, type TextOptions, textarea, textfield } from './text.js';
 
-/** The tags of one page. `Name` is the names of its schema's fields. */
-export interface FormTags<Name extends string = string> {
+/** The tags of one page. `Name` is the names of its schema's fields, and `Enum` of those that need no `list`. */
+export interface FormTags<Name extends string = string, Enum extends string = never> {
   /** The stylesheet and the script of the combined controls. Needs `mount(formAssets)`. */
   head(options?: Themed): Html;
   form(content: () => Content): Html;
@@ -56,10 +56,12 @@ export interface FormTags<Name extends string = string> {
   label(name: Name, options?: ControlOptions): Html;
   file(name: Name, options?: Omit<ControlOptions, 'value'>): Html;
   checkbox(name: Name, options?: CheckboxOptions): Html;
-  /** These three take their `list` from the schema if it has a fixed set of values. */
-  radio<Item>(name: Name, options?: Partial<ChoiceOptions<Item>>): Html;
-  checkboxlist<Item>(name: Name, options?: Partial<ChoiceOptions<Item>>): Html;
-  select<Item>(name: Name, options?: SelectOptions<Item>): Html;
+  radio<Item>(name: Enum, options?: Partial<ChoiceOptions<Item>>): Html;
+  radio<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  checkboxlist<Item>(name: Enum, options?: Partial<ChoiceOptions<Item>>): Html;
+  checkboxlist<Item>(name: Name, options: ChoiceOptions<Item>): Html;
+  select(name: Enum): Html;
+  select<Item>(name: Name, options: SelectOptions<Item>): Html;
   optgroup<Item>(label: string, options: ListOptions<Item> & { disabled?: boolean }): OptionGroup;
   combobox<Item>(name: Name, options: ChoiceOptions<Item>): Html;
   updownselect<Item>(name: Name, options: ChoiceOptions<Item>): Html;
@@ -112,7 +114,7 @@ const TAGS = {
 export type FormTagsFactory = <S = undefined>(
   state: FormState<S>,
   options?: Themed,
-) => FormTags<FieldName<InputOf<S>>>;
+) => FormTags<FieldName<InputOf<S>>, EnumName<InputOf<S>>>;
 
 /** Gives a `formTags` with the application's own theme. */
 export function createForms({ theme = 'default' }: { theme?: ThemeChoice } = {}): FormTagsFactory {

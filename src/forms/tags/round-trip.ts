@@ -99,7 +99,13 @@ function markersOf(subject: Subject, behaviour: Behaviour, { sends, offered }: U
 function groupMarker(page: Page, { name, shape, value }: Group): Content {
   const usual = shape.kind === 'array' && !shape.places ? [] : shape.nullable ? null : undefined;
   // In a list, the marker also holds the place of a group whose controls send nothing.
-  if ((value === usual && !name.endsWith(']')) || shape.kind === 'unknown' || !page.hasModel || !isEmptyValue(value)) return undefined;
+  if (
+    (value === usual && !name.endsWith(']')) ||
+    shape.kind === 'unknown' ||
+    !page.hasModel ||
+    !isEmptyValue(value)
+  )
+    return undefined;
   return shownMarker(page, name, { value, sends: digestOfSent([]) });
 }
 

@@ -68,11 +68,8 @@ export function password(page: Page, name: string, options?: Omit<ControlOptions
     !control.disabled &&
     !isEmptyValue(control.field.value) &&
     page.state.schema !== undefined;
-  const own = {
-    type: 'password',
-    ...lengthLimits(control.shape),
-    ...(isKept && { required: options?.required }),
-  };
+  if (isKept) control.required = options?.required ?? false;
+  const own = { type: 'password', ...lengthLimits(control.shape) };
   return control.render('field', [
     html`<input${control.attributes(own)}>`,
     isKept && shownMarker(page, control.name, { sends: digestOfSent(['']), isSecret: true }),
