@@ -95,6 +95,8 @@ async function resolve(c: Invocation, outcome: Outcome): Promise<Result> {
     const sentJson = c.state.received?.isForm === false && !wantsPage(c.state.exchange);
     if (!mapped || sentJson) return errorsAsProblem(c);
   }
+  // Any client can send the field of a row's button, also to an action that has no form.
+  if (!mapped && c.isArrangingRows) return errorsAsProblem(c);
   if (!mapped)
     throw misuse(
       `${c.action.definition.path} has no result "${outcome}". It has: ${[...c.action.results.keys()].join(', ')}.`,

@@ -52,7 +52,6 @@ async function sweep(folder: string): Promise<number[]> {
 
 /** The files of one request that come from an earlier one, or go to a later one. */
 export class KeptFiles {
-  private readonly folder: string;
   private readonly tickets = new Map<File, string>();
   /** By their names on disk. */
   private readonly unsaved = new Map<string, File>();
@@ -60,8 +59,10 @@ export class KeptFiles {
   constructor(
     private readonly request: GuardedRequest,
     private readonly options: KeepOptions,
-  ) {
-    this.folder = join(options.folder || tmpdir(), `oncegate-kept-${process.getuid?.() ?? 'files'}`);
+  ) {}
+
+  private get folder(): string {
+    return join(this.options.folder || tmpdir(), `oncegate-kept-${process.getuid?.() ?? 'files'}`);
   }
 
   /** Puts the files that the form has tickets for into `fields`. Gives a problem for each field whose file is gone. */

@@ -90,3 +90,8 @@ test('a parameterFilter rule that could not hold throws', () => {
     for (const list of ['blocked', 'allowed'])
       assert.throws(() => define({ overrides: { parameterFilter: { [list]: [rule] } } }), advice);
 });
+
+test("a row's button runs no method, also in an action without a form", async (t) => {
+  const { submit } = await actionSite(t, (action) => [action({ path: '/', input, execute: assert.fail })]);
+  assert.equal((await submit('id=1&__rows=add rows')).status, 422);
+});

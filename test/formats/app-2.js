@@ -2,6 +2,7 @@ import express from 'express';
 import session from 'express-session';
 import { createGate } from 'oncegate';
 import { protect } from 'oncegate/express';
+import { z } from 'zod';
 import { serve } from '../support/http.js';
 
 export const LONG_NAME = 'a step whose name is far too long to fit in a fingerprint';
@@ -27,6 +28,10 @@ export async function sampleApp2(t, { secret, now }, store, transaction = false)
   // It sets its cookie after the handler has ended.
   const sessions = session({ secret, resave: false, saveUninitialized: true, genid: () => 'late' });
   app.post('/login', sessions, protect(state.gate, { transaction }), count, (_req, res) => res.send('in'));
+  app.post('/switch', protect(state.gate, { identify: (req) => req.user }), count, (req, res) => {
+    req.user = 'alice';
+    res.cookie('user', req.user).send('switched');
+  });
   app.post('/secret', protect(state.encrypted), count, (_req, res) => res.send('for your eyes'));
   app.use(protect(state.gate));
   app.get('/form', (req, res) => res.send(req.gate.token()));
@@ -39,3 +44,13 @@ export async function sampleApp2(t, { secret, now }, store, transaction = false)
   });
   return Object.assign(state, { url: await serve(t, app) });
 }
+
+/** A form whose page has hidden fields of each kind. */
+export const FORM = {
+  schema: z.object({
+    at: z.date(),
+    rows: z.array(z.object({ id: z.int(), name: z.string() })),
+    photo: z.file(),
+  }),
+  model: { rows: [{ id: 7, name: 'tea' }] },
+};

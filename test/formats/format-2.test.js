@@ -1,7 +1,11 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import Database from 'libsql';
+import { createGate } from 'oncegate';
+import { readForm } from 'oncegate/forms';
+import { inRequest } from '../forms/page.js';
 import {
   needsMariaDb,
   needsPostgres,
@@ -11,9 +15,10 @@ import {
   startRedis,
 } from '../support/databases.js';
 import { DRIVERS } from '../support/drivers.js';
+import { scratchFolder } from '../support/files.js';
 import { sqliteFile } from '../support/fleet.js';
 import { send } from '../support/http.js';
-import { checkout, LONG_NAME, sampleApp2 } from './app-2.js';
+import { checkout, FORM, LONG_NAME, sampleApp2 } from './app-2.js';
 
 const read = (name) => JSON.parse(readFileSync(new URL(name, import.meta.url), 'utf8'));
 const [{ sqliteSchema, postgresSchema }, samples] = [read('v1.json'), read('v2.json')];
@@ -105,3 +110,21 @@ for (const [driver, startStore, needs] of [
     });
   });
 }
+
+test('the hidden fields of an open form still give its exact values, its rows and its kept file', async () => {
+  const { cookie, fields, keptFile } = samples.form;
+  const folder = scratchFolder();
+  const kept = join(folder, `oncegate-kept-${process.getuid()}`);
+  mkdirSync(kept);
+  writeFileSync(join(kept, keptFile), 'bytes');
+  const send = (context) =>
+    readForm(context, FORM.schema, new URLSearchParams(fields), { model: FORM.model, folder });
+  const { input } = await inRequest(send, {
+    gate: createGate({ secret: samples.secret }),
+    headers: { cookie },
+  });
+  assert.deepEqual(
+    [input.at, input.rows, await input.photo.text()],
+    [new Date('2030-01-31T14:30:15Z'), FORM.model.rows, 'bytes'],
+  );
+});

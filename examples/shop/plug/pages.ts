@@ -36,7 +36,7 @@ export function plugCard(req: Request): Html {
 }
 
 function describe({ pid, kill, receipt, refusal }: Attempt, { moment }: Checkout): string {
-  if (kill) return `Process ${pid} was killed ${MOMENTS[moment]?.toLowerCase()}.`;
+  if (kill) return `Process ${pid} was killed. The moment: ${MOMENTS[moment]?.toLowerCase()}.`;
   return receipt ? `Process ${pid} finished the checkout.` : `Process ${pid} refused: ${refusal}`;
 }
 
