@@ -95,3 +95,20 @@ test("a row's button runs no method, also in an action without a form", async (t
   const { submit } = await actionSite(t, (action) => [action({ path: '/', input, execute: assert.fail })]);
   assert.equal((await submit('id=1&__rows=add rows')).status, 422);
 });
+
+test('a marker does not clear a blocked field when the filter comes first', async (t) => {
+  const items = [
+    token,
+    modelDriven,
+    parameterFilter.with({ blocked: ['kept'] }),
+    actions.multiselect,
+    params,
+    validation,
+  ];
+  const { submit } = await actionSite(t, {
+    input,
+    stack: stack('own', items),
+    model: () => ({ kept: 'model' }),
+  });
+  assert.equal((await submit('id=1&__multiselect_kept=')).json.input.kept, 'model');
+});
