@@ -23,7 +23,7 @@ function pageScript(): string {
     define: { globalThis: 'self', 'globalThis.document': 'document' },
     tsconfigRaw: { compilerOptions: { useDefineForClassFields: true } },
   });
-  const ownNames = /^(is|has|on|may)[A-Z]|^(addHeaders|finish|inputs|sent|setToken|token)$/;
+  const ownNames = /^(is|has|on|may|token)[A-Z]|^(addHeaders|sent|setToken)$/;
   const options = { compress: { passes: 2, hoist_funs: true }, mangle: { properties: { regex: ownNames } } };
   return minify_sync(bundled, { ecma: 2020, ...options }).code ?? '';
 }

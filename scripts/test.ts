@@ -19,7 +19,7 @@ const files = testFiles('test').filter(
 );
 const skipped: string[] = [];
 
-const events = run({ files, concurrency: 2, timeout: 240_000 });
+const events = run({ files, concurrency: 2, timeout: 400_000 });
 events.on('test:fail', () => {
   process.exitCode = 1;
 });

@@ -28,12 +28,12 @@ export async function through(
   const sending = startSending(url, init?.body, headers.get(TOKEN_HEADER));
   let response: Response | undefined;
   try {
-    await sending.loading;
+    await sending.tokenLoading;
     sending.addHeaders((name, value) => headers.set(name, value), headers.has(KEY_HEADER));
     response = await sendWithRetries(send, request, sending, isGuarded);
     return response;
   } finally {
-    sending.finish(response?.status, response?.headers.get(TOKEN_HEADER), response?.redirected);
+    sending.onAnswer(response?.status, response?.headers.get(TOKEN_HEADER), response?.redirected);
   }
 }
 

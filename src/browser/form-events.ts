@@ -18,10 +18,14 @@ function onSubmit(event: SubmitEvent): void {
   const { submitter } = event;
   const state = stateOf(form);
   if (state?.onSubmit(submitter, () => form.requestSubmit(submitter), true) === false) cancel(event);
-  // Added now, so that it runs after every listener of the page, any of which may cancel.
-  const last = (): unknown => event.defaultPrevented || state?.onNavigate(submitter);
-  addEventListener('submit', last);
-  setTimeout(() => removeEventListener('submit', last));
+  // Added now, so that it runs after every listener of the page, any of which may cancel. One of the form's own
+  // may keep the event from reaching the window.
+  for (const target of [form, globalThis]) {
+    const last = (): unknown =>
+      event.defaultPrevented || (target === form && !event.cancelBubble) || state?.onNavigate(submitter);
+    target.addEventListener('submit', last);
+    setTimeout(() => target.removeEventListener('submit', last));
+  }
 }
 
 /** Tells each form's state what happens to the form. */
@@ -30,12 +34,12 @@ export function watchForms(): void {
   on('input', ({ target }) => stateOf(formOf(target as Element))?.onEdit());
   on<MouseEvent>('click', (event) => {
     const button = (event.target as Element).closest?.<HTMLElement>(
-      'button,a,[role=button],[type=button],[type=submit],[type=image]',
+      'button,a,[type=button],[type=submit],[type=image]',
     );
     if (button && stateOf(formOf(button))?.onPress(button, event.detail) === false) cancel(event);
   });
   on('beforeunload', () => allForms().map((state) => state.onLeaving()));
-  for (const type of ['pagehide', 'popstate', 'turbo:before-cache'])
+  for (const type of ['pagehide', 'turbo:before-cache'])
     on(type, () => allForms().map((state) => state.onHide()));
 
   // This fires no submit event.

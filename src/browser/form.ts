@@ -38,7 +38,7 @@ export function stateOf(form: HTMLFormElement | null | undefined): GuardedForm |
   if (!form) return undefined;
   const state = forms.get(form) ?? new GuardedForm(form);
   forms.set(form, state);
-  if (!state.inputs()[0]) return undefined;
+  if (!state.tokenInputs()[0]) return undefined;
   const recalled = recall(form);
   if (recalled) state.setToken(recalled).sent.add(recalled);
   return state;
@@ -70,7 +70,7 @@ export class GuardedForm {
 
   constructor(readonly form: HTMLFormElement) {}
 
-  inputs(): HTMLInputElement[] {
+  tokenInputs(): HTMLInputElement[] {
     return [...this.form.querySelectorAll<HTMLInputElement>('input[type=hidden]')].filter(
       ({ name, value, dataset }) =>
         value ? !value.search(ONE_TIME) : name === '_csrf' || 'oncegate' in dataset,
@@ -78,13 +78,13 @@ export class GuardedForm {
   }
 
   get token(): string {
-    return this.inputs()[0]?.value ?? '';
+    return this.tokenInputs()[0]?.value ?? '';
   }
 
   setToken(token: string): this {
     const old = this.token;
     // Not through `value`: on a reload, Firefox brings back what a script has set that way.
-    for (const input of this.inputs()) if (input.value === old) input.setAttribute('value', token);
+    for (const input of this.tokenInputs()) if (input.value === old) input.setAttribute('value', token);
     return this;
   }
 

@@ -6,10 +6,10 @@ import { loadPageToken, pageToken, setPageToken } from './tokens.js';
 /** A script's request, from its start to its answer. */
 export interface Sending extends Attempts {
   /** Set if the page's token has to be fetched first. */
-  readonly loading: Promise<unknown> | undefined;
+  readonly tokenLoading: Promise<unknown> | undefined;
   /** Gives the request its token, and a key unless it has one. */
   addHeaders(set: (name: string, value: string) => void, hasKey: boolean | undefined): void;
-  finish(
+  onAnswer(
     status: number | undefined,
     next: string | null | undefined,
     isRedirected: boolean | undefined,
@@ -23,8 +23,8 @@ let unansweredKey = '';
 /** A body as text, good enough to find a token in it. Bytes cannot be read at once, so they equal no others. */
 export function textOf(body: unknown): string {
   if (body instanceof FormData) return `${[...body].map(([name, value]) => name + textOf(value))}`;
-  const isBytes = (body as Blob)?.size ?? (body as ArrayBuffer)?.byteLength;
-  return isBytes && !(body instanceof URLSearchParams) ? newKey() : `${body}`;
+  const byteCount = body instanceof Blob ? body.size : (body as ArrayBuffer | undefined)?.byteLength;
+  return byteCount ? newKey() : `${body}`;
 }
 
 /** Works out what a request is to the page's forms, whichever library is sending it. `header` is the caller's own token. */
@@ -37,7 +37,7 @@ export function startSending(url: string, body: unknown, header: string | null |
   const isAside = holders[0] && !submitted;
   const own = submitted ? token : !isAside && header;
   const mayHaveRun = submitted ? submitted.sent.has(token) : unanswered === text + url;
-  const onAnswer = submitted?.onRequest(token);
+  const tellForm = submitted?.onRequest(token);
   const key = isAside && mayHaveRun ? unansweredKey : newKey();
   if (isAside) {
     unanswered = text + url;
@@ -45,21 +45,21 @@ export function startSending(url: string, body: unknown, header: string | null |
   }
   return {
     mayHaveRun,
-    loading: own || pageToken() ? undefined : loadPageToken(),
+    tokenLoading: own || pageToken() ? undefined : loadPageToken(),
     addHeaders(set, hasKey) {
       const chosen = own || pageToken() || token;
       if (chosen) set(TOKEN_HEADER, chosen);
       if (isAside) set('X-Oncegate-Aside', '1');
       if (!hasKey) set(KEY_HEADER, key);
     },
-    finish(status, next, isRedirected) {
+    onAnswer(status, next, isRedirected) {
       // After a failure the old token or key stays, so that another click is a duplicate.
       const isAnswered = status && status < 500 && !(status === 403 && this.mayHaveRun);
       if (isAnswered && key === unansweredKey) unanswered = undefined;
       if (next?.startsWith('1r')) setPageToken(next);
       // The page has no token of its own, so the form's was spent after all.
       else if (next && isAside) holders[0]?.setToken(next);
-      onAnswer?.(isAnswered ? next : undefined, isRedirected);
+      tellForm?.(isAnswered ? next : undefined, isRedirected);
     },
   };
 }

@@ -50,10 +50,10 @@ export function watchXhr(): void {
       if (this.readyState < 4) return;
       this.removeEventListener('readystatechange', onChange);
       const isRedirected = this.status > 0 && this.responseURL !== opened.url.split('#')[0];
-      sending.finish(this.status, this.getResponseHeader(TOKEN_HEADER), isRedirected);
+      sending.onAnswer(this.status, this.getResponseHeader(TOKEN_HEADER), isRedirected);
     };
     this.addEventListener('readystatechange', onChange);
-    if (sending.loading && opened.isAsync) sending.loading.then(go);
+    if (sending.tokenLoading && opened.isAsync) sending.tokenLoading.then(go);
     else go();
   };
 }

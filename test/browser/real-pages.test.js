@@ -83,7 +83,7 @@ describe('pages as people write them', needsBrowser, () => {
           for (const part of [4, 5, 4]) await upload(part);
           document.querySelector('h1').textContent = 'Uploaded';
         };`;
-      const fields = '<span role="button" id="upload">Upload</span>';
+      const fields = '<input type="button" id="upload" value="Upload">';
       const { site, page } = await open(t, { library: JQUERY, fields, code });
       const token = await tokenOf(page);
       site.aside = latch();
@@ -167,6 +167,13 @@ describe('pages as people write them', needsBrowser, () => {
     ],
     ['a 204 through form.submit()', '', () => document.forms[0].submit(), (_req, res) => res.sendStatus(204)],
     [
+      'a 204, when the page keeps the submit event to itself',
+      '',
+      () =>
+        Object.assign(document.forms[0], { onsubmit: (event) => event.stopPropagation() }).requestSubmit(),
+      (_req, res) => res.sendStatus(204),
+    ],
+    [
       'a page in a frame',
       'target="result"',
       () => document.forms[0].requestSubmit(),
@@ -228,6 +235,20 @@ describe('pages as people write them', needsBrowser, () => {
       return [click(2), document.forms[0].ariaBusy];
     });
     assert.deepEqual([wentThrough, site.orders.length], [[false, null], 1]);
+  });
+
+  test("a form that changes the URL's fragment after its answer works again", async (t) => {
+    const code = `document.forms[0].onsubmit = async (event) => {
+      event.preventDefault();
+      await fetch('/notes', { method: 'POST', body: new URLSearchParams(new FormData(event.target)) });
+      location.hash += 'x';
+    };`;
+    const { site, page } = await open(t, { code });
+    for (const hash of ['#x', '#xx']) {
+      await press(page);
+      await until(async () => (await page.evaluate(() => location.hash)) === hash);
+    }
+    assert.equal(site.orders.length, 2);
   });
 
   test("a captcha's new proof does not turn a double click into a changed request", async (t) => {

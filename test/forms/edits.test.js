@@ -264,3 +264,23 @@ test('dates and numbers are read as each locale writes them', async () => {
     assert.deepEqual(values.at, expected && new Date(expected), typed);
   }
 });
+
+test('a doubleselect keeps values that it no longer offers, and having none', async (t) => {
+  const text = z.string().optional();
+  const controls = (f) =>
+    f.doubleselect('region', {
+      list: ['north', 'south'],
+      doubleName: 'town',
+      doubleList: (region) => [`${region} 1`],
+    });
+  for (const model of [
+    {},
+    { region: 'south' },
+    { region: 'south', town: 'gone' },
+    { region: 'gone', town: 'gone too' },
+  ]) {
+    const site = await editSite(t, { input: z.object({ region: text, town: text }), model, controls });
+    await site.edit();
+    assert.deepEqual(site.saved, [model]);
+  }
+});

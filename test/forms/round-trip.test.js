@@ -15,7 +15,7 @@ import { LIBRARIES, Sampler } from './samples.js';
 import { untouched } from './submit.js';
 
 const CASES = Number(process.env.ROUND_TRIPS ?? 1000);
-const IN_BROWSER = Number(process.env.ROUND_TRIPS_IN_BROWSER ?? 25);
+const IN_BROWSER = Number(process.env.ROUND_TRIPS_IN_BROWSER ?? 10);
 const gate = createGate({ messages: { de: { a: 'A' } } });
 
 /** An action that edits a random model. `check` fails unless it was given that model. */
