@@ -5,12 +5,13 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { randomText } from '../common/crypto.js';
 import { warnOnce } from '../common/events.js';
+import { withoutIndexes } from '../common/field-names.js';
 import type { GuardedRequest } from '../gate/state/request.js';
 import { pathOf } from '../http/url.js';
 import { type Fields, takeMarkers } from './fields.js';
 import type { Problem } from './sent.js';
 import { type Shape, shapeAt } from './shapes/shape.js';
-import { parseName, withoutIndexes } from './text/names.js';
+import { parseName } from './text/names.js';
 
 // A browser cannot show a file input filled in. So when a form comes back with errors, its files wait in a folder,
 // and the page has a ticket for each:

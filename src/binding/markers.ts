@@ -1,7 +1,8 @@
 import { parse, stringify } from 'devalue';
 import { digest, type Keyring } from '../common/crypto.js';
+import { withoutIndexes } from '../common/field-names.js';
 import { CHECKBOX_MARKER, type Fields, type FieldValue, LIST_MARKER, takeMarkers } from './fields.js';
-import { isIndex, normalName, withoutIndexes } from './text/names.js';
+import { isIndex, normalName } from './text/names.js';
 import { asArrived, hasTextForm, textOf } from './text/values.js';
 
 // Hidden fields by which the tags tell the binder what a browser does not. They are taken out of the fields as

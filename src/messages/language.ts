@@ -1,3 +1,4 @@
+import { withoutIndexes } from '../common/field-names.js';
 import { FORM_TEXTS } from './form-texts.js';
 import { type Argument, format } from './format.js';
 import type { Place } from './java-patterns.js';
@@ -36,7 +37,7 @@ export class Language {
 
   /** The text under a field's name without its indexes, or else words made from the name. */
   label(name: string): string {
-    const key = name.replace(/\[\d*\]/g, '');
+    const key = withoutIndexes(name);
     const words = (key.split('.').at(-1) ?? '').replace(
       /([a-z])([A-Z])|[_-]/g,
       (_, a = '', b = '') => `${a} ${b.toLowerCase()}`,

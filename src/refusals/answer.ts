@@ -1,9 +1,10 @@
 import { STATUS_CODES } from 'node:http';
 import { type Refusal, type RefusalCode, retryHeaders } from '../common/errors.js';
+import { withoutIndexes } from '../common/field-names.js';
 import { escapeHtml } from '../common/html.js';
 import { type Answer, type HeaderList, RESUME_HEADER } from '../http/answer.js';
 import { REFUSAL_TEXTS } from '../messages/refusal-texts/index.js';
-import type { Translations } from '../messages/translations.js';
+import type { Bundles, Translations } from '../messages/translations.js';
 import { page, pageHeaders } from './page.js';
 import { recoveryForm } from './recovery.js';
 
@@ -19,12 +20,22 @@ const STRUTS_CODES: ReadonlySet<RefusalCode> = new Set([
   'in_progress',
 ]);
 
+/** These texts take no arguments, so a doubled apostrophe is all that needs undoing. */
+function plainText(
+  translations: Translations,
+  locale: string,
+  key: string,
+  builtIn?: Bundles,
+): string | undefined {
+  return translations.find(locale, key, builtIn)?.replaceAll("''", "'");
+}
+
 function strutsText(translations: Translations, locale: string, code: RefusalCode): string | undefined {
-  return STRUTS_CODES.has(code) ? translations.find(locale, STRUTS_KEY)?.replaceAll("''", "'") : undefined;
+  return STRUTS_CODES.has(code) ? plainText(translations, locale, STRUTS_KEY) : undefined;
 }
 
 function textOf(translations: Translations, locale: string, key: string): string {
-  return translations.find(locale, key, REFUSAL_TEXTS)?.replaceAll("''", "'") ?? key;
+  return plainText(translations, locale, key, REFUSAL_TEXTS) ?? key;
 }
 
 function commonHeaders(code: RefusalCode, resumes: boolean): HeaderList {
@@ -37,8 +48,8 @@ function commonHeaders(code: RefusalCode, resumes: boolean): HeaderList {
 
 /** The text under a field's name, as the form tags find it, or else the name itself. */
 function labelOf(translations: Translations, locale: string, name: string): string {
-  const key = name.replace(/\[\d*\]/g, '').replace(/\[([^\]]+)\]/g, '.$1');
-  return (translations.find(locale, name) ?? translations.find(locale, key))?.replaceAll("''", "'") ?? name;
+  const key = withoutIndexes(name).replace(/\[([^\]]+)\]/g, '.$1');
+  return plainText(translations, locale, name) ?? plainText(translations, locale, key) ?? name;
 }
 
 /** What to tell a user about a refusal. */

@@ -105,5 +105,3 @@ export function valueAt(root: unknown, path: Path): unknown {
   }
   return value;
 }
-
-export const withoutIndexes = (name: string): string => name.replace(/\[\d*\]/g, '');

@@ -97,15 +97,10 @@ function markersOf(subject: Subject, behaviour: Behaviour, { sends, offered }: U
 
 /** A group that is left blank becomes null or goes missing. The model may have it the other way, or have it blank. */
 function groupMarker(page: Page, { name, shape, value }: Group): Content {
-  const usual = shape.kind === 'array' && !shape.places ? [] : shape.nullable ? null : undefined;
+  const isList = shape.kind === 'array' && !shape.places;
   // In a list, the marker also holds the place of a group whose controls send nothing.
-  if (
-    (value === usual && !name.endsWith(']')) ||
-    shape.kind === 'unknown' ||
-    !page.hasModel ||
-    !isEmptyValue(value)
-  )
-    return undefined;
+  const isUsual = !isList && !name.endsWith(']') && value === (shape.nullable ? null : undefined);
+  if (isUsual || shape.kind === 'unknown' || !page.hasModel || !isEmptyValue(value)) return undefined;
   return shownMarker(page, name, { value, sends: digestOfSent([]) });
 }
 
