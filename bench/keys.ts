@@ -1,6 +1,5 @@
 // Keyed JSON requests on the shared stores, all on Express.
-import { Idempotency } from '@node-idempotency/core';
-import { RedisStorageAdapter } from '@node-idempotency/storage-adapter-redis';
+
 import express, { type RequestHandler } from 'express';
 import Database from 'libsql';
 import { createGate, type Store } from 'oncegate';
@@ -9,7 +8,7 @@ import { postgresSchema, postgresStore } from 'oncegate/postgres';
 import { redisStore } from 'oncegate/redis';
 import { sqliteStore } from 'oncegate/sqlite';
 import { Pool } from 'pg';
-import { createClient } from 'redis4';
+import { loadExtra } from '../test/support/extras.js';
 import { SECRET } from './requests.js';
 import { listen, placeOrder } from './work.js';
 
@@ -19,6 +18,10 @@ export interface Services {
   readonly postgres: string;
   readonly sqlite: string;
 }
+
+const { Idempotency } = await loadExtra('@node-idempotency/core');
+const { RedisStorageAdapter } = await loadExtra('@node-idempotency/storage-adapter-redis');
+const { createClient } = await loadExtra('redis4');
 
 const KEEP = 86_400_000;
 

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { type BuildOptions, buildSync } from 'esbuild';
 import { minify_sync } from 'terser';
+import { addModuleFormats } from './module-formats.js';
 
 function bundle(entry: string, options: BuildOptions = {}): string {
   const { outputFiles } = buildSync({
@@ -41,3 +42,4 @@ if (spawnSync(process.execPath, [join(typescript, 'bin/tsc')], { stdio: 'inherit
 embed(pageScript(), 'dist/browser/script-text.js');
 embed(bundle('src/forms/client/index.ts'), 'dist/forms/client/script-text.js');
 embed(bundle('src/forms/client/forms.css'), 'dist/forms/client/style-text.js');
+await addModuleFormats();

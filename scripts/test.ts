@@ -1,5 +1,6 @@
-// Runs the test files whose path holds one of the arguments, or all of them, and names what was skipped.
-import { readdirSync } from 'node:fs';
+// Runs the quick test files, or with --slow the others, and names what was skipped. Given parts of paths, it runs
+// the files that hold one, from both.
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { finished } from 'node:stream/promises';
 import { run } from 'node:test';
@@ -13,10 +14,19 @@ function testFiles(folder: string): string[] {
   });
 }
 
-const wanted = process.argv.slice(2);
-const files = testFiles('test').filter(
-  (file) => wanted.length === 0 || wanted.some((part) => file.includes(part)),
+/** These start browsers, databases or other runtimes, build applications, or try thousands of cases. */
+const SLOW =
+  /^test.(browser|docs|simulation|stores.(?!memory)|steps.crashes|actions.mount|gate.background|forms.round-trip|package.(?!layout|exports)|adapters.(frameworks|http2|next|workers))/;
+
+const isSlowRun = process.argv.includes('--slow');
+const wanted = process.argv.slice(2).filter((argument) => argument !== '--slow');
+const files = testFiles('test').filter((file) =>
+  wanted.length === 0 ? SLOW.test(file) === isSlowRun : wanted.some((part) => file.includes(part)),
 );
+if (files.some((file) => SLOW.test(file)) && !existsSync('test/extras/node_modules')) {
+  console.error('The slow tests need more packages: npm ci --prefix test/extras');
+  process.exit(1);
+}
 const skipped: string[] = [];
 
 const events = run({ files, concurrency: 2, timeout: 400_000 });

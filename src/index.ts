@@ -1,4 +1,5 @@
-export { OncegateError, type RefusalCode, type RefusalReason } from './common/errors.js';
+export type { RefusalCode, RefusalReason } from './common/causes.js';
+export { OncegateError } from './common/errors.js';
 export type { GateEvent } from './common/events.js';
 export type { GateContext, TokenOptions } from './gate/context.js';
 export { createGate, type Gate } from './gate/gate.js';

@@ -1,8 +1,9 @@
 import type { Readable } from 'node:stream';
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../binding/form-state.js';
 import type { Awaitable } from '../common/awaitable.js';
+import { sharedByCopies } from '../common/copies.js';
 import { misuse, OncegateError, Refusal } from '../common/errors.js';
-import { publish } from '../common/events.js';
+import { publishRefusal } from '../common/events.js';
 import { markThrown } from '../gate/context.js';
 import { renderRefusal } from '../gate/refuse.js';
 import { recordersOf } from '../gate/state/request.js';
@@ -17,7 +18,7 @@ import type { Action, Result } from './core/results.js';
 import { DEFAULT_LIMITS } from './core/uploads.js';
 import { replyOf } from './render.js';
 
-export const compiledActions = new WeakMap<Action, Compiled>();
+export const compiledActions = sharedByCopies('actions', () => new WeakMap<Action, Compiled>());
 
 function notAllowed(allowed: string): Reply {
   const answer = plainAnswer(405, 'Method Not Allowed');
@@ -50,7 +51,7 @@ async function decide(c: Invocation, layers: readonly Layer[]): Promise<Outcome>
     outcome = await enter(c, layers, 0);
   } catch (error) {
     if (error instanceof Refusal) {
-      publish('refused', c.state.exchange, { code: error.code, reportOnly: false });
+      publishRefusal(c.state.exchange, error);
       // Only the built-in interceptors throw these, and only before the method.
       c.releaseIfUnspent();
       return { type: 'answer', answer: renderRefusal(c.guarded, error) };

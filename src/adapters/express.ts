@@ -13,6 +13,7 @@ import { checkingOrder, noteMounted } from './express/mount-order.js';
 import { settleShape } from './express/shape.js';
 import { removeUploads } from './node/files.js';
 import { sendAnswer, sendReply } from './node/headers.js';
+import { wrongMount } from './shared/wrong-mount.js';
 
 declare global {
   namespace Express {
@@ -45,6 +46,7 @@ function middleware(guard: Guard, { onRefusal }: ExpressOptions): RequestHandler
   }
 
   return function oncegate(req, res, next) {
+    if (!res?.locals || !res.setHeader) return wrongMount('express', req, next);
     settleShape(req, res);
     const context = guard.open(new ExpressExchange(req, res), res.locals.gate);
     req.gate = context;

@@ -12,6 +12,7 @@ import { type Mountable, router } from '../http/mountable.js';
 import { FastifyExchange, mustReadAhead, sendPastHooks } from './fastify/exchange.js';
 import { type Hook, lastPreHandler } from './fastify/internals.js';
 import { warnOfLateIdentity } from './fastify/late-identity.js';
+import { wrongMount } from './shared/wrong-mount.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -80,10 +81,14 @@ function addHooks(app: FastifyInstance, guard: Guard, { onRefusal }: FastifyOpti
 /** What fastify-plugin does: the hooks belong to the scope that registers the plugin. */
 function inScope(install: (app: FastifyInstance) => void): FastifyPluginCallback {
   const oncegate: FastifyPluginCallback = (app, _options, done) => {
+    if (!app?.addHook) return wrongMount('fastify', app, done);
     install(app);
     done();
   };
-  return Object.assign(oncegate, { [Symbol.for('skip-override')]: true });
+  return Object.assign(oncegate, {
+    [Symbol.for('skip-override')]: true,
+    [Symbol.for('plugin-meta')]: { name: 'oncegate', fastify: '>=5' },
+  });
 }
 
 /**

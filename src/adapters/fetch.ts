@@ -8,6 +8,7 @@ import type { IdempotencyPolicy, ProtectPolicy } from '../gate/state/policy.js';
 import type { Mountable } from '../http/mountable.js';
 import { PROXY_RULES } from './shared/forwarded.js';
 import { requireHandler } from './shared/wrapping.js';
+import { wrongMount } from './shared/wrong-mount.js';
 import { WebExchange } from './web/exchange.js';
 import { keepAlive } from './web/keep-alive.js';
 import { mountHandler, serve, type WebOptions } from './web/wrap.js';
@@ -20,6 +21,21 @@ export type Handler<Rest extends unknown[] = []> = (
 
 type Wrapped<Rest extends unknown[]> = (request: Request, ...rest: Rest) => Promise<Response>;
 
+interface Wrapper<Options extends unknown[]> {
+  // TypeScript cannot tell which parameter of a function without annotations is its last, so each may be the context.
+  <A, B>(
+    gate: Gate,
+    handler: (
+      request: Request,
+      a: A & GateContext,
+      b: B & GateContext,
+      c: GateContext,
+    ) => Awaitable<Response>,
+    ...options: Options
+  ): Wrapped<[a?: A, b?: B, ...more: unknown[]]>;
+  <Rest extends unknown[]>(gate: Gate, handler: Handler<Rest>, ...options: Options): Wrapped<Rest>;
+}
+
 /** The options of `protect`. */
 export interface ProtectOptions extends ProtectPolicy<Request>, WebOptions<Request> {}
 /** The options of `idempotency`. */
@@ -31,8 +47,9 @@ function wrap(guard: Guard, handler: AnyHandler, options: WebOptions<Request>): 
   requireHandler(handler);
   // Runtimes pass different numbers of arguments, and `(request, gate)` must work on all of them.
   const taken = handler.length < 2 ? undefined : { length: handler.length - 2 };
-  return (request, ...rest) =>
-    keepAlive(
+  return (request, ...rest) => {
+    if (!request?.headers?.get) return wrongMount('fetch', request);
+    return keepAlive(
       guard.core,
       () => rest.find((arg) => Object(arg).waitUntil),
       serve(guard, new WebExchange(request, request, options.trustProxy), options, (given, context) => {
@@ -40,6 +57,7 @@ function wrap(guard: Guard, handler: AnyHandler, options: WebOptions<Request>): 
         return Reflect.apply(handler, undefined, [given, ...passed, context]);
       }),
     );
+  };
 }
 
 /**
@@ -48,30 +66,18 @@ function wrap(guard: Guard, handler: AnyHandler, options: WebOptions<Request>): 
  * @example
  * export default { fetch: protect(gate, (request, context) => new Response(context.field())) };
  */
-export function protect(gate: Gate, handler: Handler, options?: ProtectOptions): Wrapped<[]>;
-export function protect<Rest extends unknown[]>(
+export const protect: Wrapper<[options?: ProtectOptions]> = (
   gate: Gate,
-  handler: Handler<Rest>,
-  options?: ProtectOptions,
-): Wrapped<Rest>;
-export function protect(gate: Gate, handler: AnyHandler, options: ProtectOptions = {}): Wrapped<unknown[]> {
-  return wrap(new ProtectGuard(gate, options, PROXY_RULES), handler, options);
-}
+  handler: AnyHandler,
+  options: ProtectOptions = {},
+) => wrap(new ProtectGuard(gate, options, PROXY_RULES), handler, options);
 
 /** Wraps a Fetch handler so that it runs once for each `Idempotency-Key`. */
-export function idempotency(gate: Gate, handler: Handler, options: IdempotencyOptions): Wrapped<[]>;
-export function idempotency<Rest extends unknown[]>(
-  gate: Gate,
-  handler: Handler<Rest>,
-  options: IdempotencyOptions,
-): Wrapped<Rest>;
-export function idempotency(
+export const idempotency: Wrapper<[options: IdempotencyOptions]> = (
   gate: Gate,
   handler: AnyHandler,
   options: IdempotencyOptions,
-): Wrapped<unknown[]> {
-  return wrap(new IdempotencyGuard(gate, options, PROXY_RULES), handler, options);
-}
+) => wrap(new IdempotencyGuard(gate, options, PROXY_RULES), handler, options);
 
 /** A Fetch handler that serves actions at their paths, and 404 elsewhere. Behind a proxy, wrap it in `protect`. */
 export function mount(...actions: Mountable[]): (request: Request) => Promise<Response> {

@@ -13,6 +13,7 @@ import { type Mountable, router } from '../http/mountable.js';
 import { belowSegments } from '../http/url.js';
 import { defendReplayedCookies, recordLateCookies } from './hono/cookies.js';
 import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
+import { wrongMount } from './shared/wrong-mount.js';
 import { WebExchange } from './web/exchange.js';
 import { formDataBody } from './web/form-data.js';
 import { toResponse } from './web/headers.js';
@@ -103,7 +104,8 @@ function middleware(guard: Guard, { trustProxy, onRefusal }: HonoOptions): Middl
     if (hasOuterMiddleware && decision && !(decision instanceof OncegateError))
       defendReplayedCookies(c, cookiesIn(decision.headers));
   }
-  return function oncegate(c, next) {
+  return function oncegate(c, next, ...more: []) {
+    if (!c?.req?.raw) return wrongMount('hono', c, ...more);
     return keepAlive(guard.core, () => c.executionCtx, handle(c, next));
   };
 }

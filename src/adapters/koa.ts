@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Context, Middleware } from 'koa';
+import type { Context, Middleware, Next } from 'koa';
 import { OncegateError } from '../common/errors.js';
 import { type GateContext, markThrown } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
@@ -12,6 +12,7 @@ import { type Mountable, router } from '../http/mountable.js';
 import { NodeExchange, type Parsed } from './node/exchange.js';
 import { removeUploads } from './node/files.js';
 import { clearStatusMessage, sendAnswer } from './node/headers.js';
+import { wrongMount } from './shared/wrong-mount.js';
 
 declare module 'koa' {
   interface ExtendableContext {
@@ -70,7 +71,7 @@ function respondWith(ctx: Context, answer: Answer): void {
 }
 
 function middleware(guard: Guard, { onRefusal }: KoaOptions): Middleware {
-  return async function oncegate(ctx, next) {
+  async function handle(ctx: Context, next: Next): Promise<unknown> {
     const context = guard.open(new KoaExchange(ctx, ctx.req, ctx.res, ctx.method, ctx.originalUrl), ctx.gate);
     ctx.gate = context;
     const decision = await guard.decide(context);
@@ -84,6 +85,11 @@ function middleware(guard: Guard, { onRefusal }: KoaOptions): Middleware {
       markThrown(context, error);
       throw error;
     }
+  }
+  return function oncegate(ctx, next, ...more: []) {
+    // Not in an async function, because Express 4 would not notice its rejection.
+    if (!ctx?.req?.headers) return wrongMount('koa', ctx, ...more);
+    return handle(ctx, next);
   };
 }
 

@@ -12,6 +12,7 @@ import { NodeExchange } from './node/exchange.js';
 import { sendAnswer, sendReply } from './node/headers.js';
 import { PROXY_RULES, type ProxyOption } from './shared/forwarded.js';
 import { contextOf, requireHandler, setContext } from './shared/wrapping.js';
+import { wrongMount } from './shared/wrong-mount.js';
 
 /** A `node:http` handler that also gets the gate context. */
 export type Handler = (req: IncomingMessage, res: ServerResponse, gate: GateContext) => unknown;
@@ -46,6 +47,7 @@ function listener(guard: Guard, handler: Handler, { trustProxy, onRefusal }: Nod
   requireHandler(handler);
   const Exchange = trustProxy ? ProxiedExchange : NodeExchange;
   return async (req, res) => {
+    if (!res?.setHeader) return wrongMount('node', req);
     const exchange = new Exchange(req, req, res, req.method ?? 'GET', req.url ?? '/');
     try {
       const context = guard.open(exchange, contextOf(req));

@@ -1,3 +1,4 @@
+import { sharedByCopies } from '../common/copies.js';
 import { Refusal } from '../common/errors.js';
 import type { GuardedRequest } from '../gate/state/request.js';
 import { isForbidden, nameOf, normalName, type Path, parseName } from './text/names.js';
@@ -75,7 +76,7 @@ export const fieldOf = (name: string): string => name.replace(/^__(checkbox|mult
 export const FOR_CHECKBOX = 'checkbox';
 
 /** Values that stand for an unticked box, and that nobody has entered. */
-export const UNTICKED = new WeakSet<readonly FieldValue[]>();
+export const UNTICKED = sharedByCopies('unticked', () => new WeakSet<readonly FieldValue[]>());
 
 /** Gives each unticked box a value, since browsers send nothing for it. The default is for booleans only. */
 export function fillUnticked(fields: Fields, uncheckedValue = 'false'): void {

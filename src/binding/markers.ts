@@ -1,6 +1,6 @@
 import { parse, stringify } from 'devalue';
 import { digest, type Keyring } from '../common/crypto.js';
-import { withoutIndexes } from '../common/field-names.js';
+import { withoutIndexes } from '../messages/field-names.js';
 import { CHECKBOX_MARKER, type Fields, type FieldValue, LIST_MARKER, takeMarkers } from './fields.js';
 import { isIndex, normalName } from './text/names.js';
 import { asArrived, hasTextForm, textOf } from './text/values.js';

@@ -1,6 +1,6 @@
 import { type Awaitable, after, isPromise } from '../common/awaitable.js';
 import type { Keyring } from '../common/crypto.js';
-import { COMMIT_FAILED, Refusal } from '../common/errors.js';
+import { Refusal } from '../common/errors.js';
 import { type EventRequest, publish } from '../common/events.js';
 import {
   type BeginResult,
@@ -29,8 +29,6 @@ export interface ClaimOptions {
   /** The claim is no request's own, so it gives no events. */
   readonly isQuiet?: boolean;
 }
-
-const ENDED_EARLY = 'The transaction ended before the request did. Some of its writes may be committed.';
 
 export const AT_ONCE: ClaimOptions = { wait: 0, transaction: false };
 
@@ -125,11 +123,11 @@ export class Claims {
     const done = { state: 'done', fingerprint: claim.fingerprint, outcome } as const;
     const stored = this.encryption.seal(claim, outcome);
     if (!transaction) return this.settle(held, () => this.store.record(claim, stored), done);
-    let refusal = new Refusal('store_unavailable', COMMIT_FAILED);
+    let refusal = new Refusal('commit_failed');
     const commit = (): Promise<void> =>
       Promise.resolve(transaction.commit(stored, reportsFailure)).catch(
         (error: { code?: unknown } | undefined) => {
-          if (error?.code === OUTCOME_UNKNOWN) refusal = new Refusal('outcome_unknown', ENDED_EARLY);
+          if (error?.code === OUTCOME_UNKNOWN) refusal = new Refusal('transaction_ended');
           throw error;
         },
       );

@@ -1,13 +1,13 @@
-import type { RefusalCode } from '../common/errors.js';
+import type { RefusalReason } from '../common/causes.js';
 import type { Denial } from '../stores/contract.js';
 import type { StoreFailure } from './store-calls.js';
 
-const CODES = {
-  running: 'in_progress',
-  done: 'duplicate',
-  unknown: 'outcome_unknown',
-  expired: 'token_expired',
-  failed: 'store_unavailable',
+const REASON_FOR = {
+  running: 'still_running',
+  done: 'already_done',
+  unknown: 'process_stopped',
+  expired: 'store_forgot',
+  failed: 'no_answer',
 } as const;
 
 const PAYLOAD_PART = 22;
@@ -21,11 +21,11 @@ export function isSamePayload(stored: string, fingerprint: string): boolean {
   return stored === fingerprint || (isResumable(stored) && stored.slice(0, PAYLOAD_PART) === fingerprint);
 }
 
-/** The code to refuse with when a claim did not win. Without `fingerprint`, payloads are not compared. */
-export function codeFor(denial: Denial | StoreFailure, fingerprint?: string): RefusalCode {
+/** The reason to refuse with when a claim did not win. Without `fingerprint`, payloads are not compared. */
+export function reasonFor(denial: Denial | StoreFailure, fingerprint?: string): RefusalReason {
   // A record has no fingerprint if it was revoked, or while its transaction is open.
   const theirs = 'fingerprint' in denial ? denial.fingerprint : '';
   return fingerprint && theirs && !isSamePayload(theirs, fingerprint)
-    ? 'payload_changed'
-    : CODES[denial.state];
+    ? 'other_payload'
+    : REASON_FOR[denial.state];
 }

@@ -1,5 +1,5 @@
 import { type Awaitable, after } from '../common/awaitable.js';
-import { COMMIT_FAILED, Refusal } from '../common/errors.js';
+import { Refusal } from '../common/errors.js';
 import { type Answer, type Head, type HeaderList, headerIn, withCookies } from '../http/answer.js';
 import type { OnDisconnect, Recorder, Replacement } from '../http/exchange.js';
 import type { ClaimSettings } from './claims.js';
@@ -73,8 +73,7 @@ export class ResponseRecorder implements Recorder {
 
   finish(head: Head, body?: Answer['body'], trailers?: HeaderList): Awaitable<Replacement | undefined> {
     // The response was given up and its transaction rolled back, so a success that comes now is none.
-    if (this.isSettled)
-      return this.held.transaction && this.rules.refuse(new Refusal('store_unavailable', COMMIT_FAILED));
+    if (this.isSettled) return this.held.transaction && this.rules.refuse(new Refusal('commit_failed'));
     this.isSettled = true;
     return this.settle(
       head,

@@ -4,7 +4,7 @@ import type { Claim, ReadResult } from '../stores/contract.js';
 import type { Claims } from './claims.js';
 import { isSamePayload } from './denials.js';
 import type { StoreFailure } from './store-calls.js';
-import { redirectMarkIn } from './stored-answer.js';
+import { marksIn } from './stored-answer.js';
 
 // After a 307 or 308 the client sends the same request, with the same token or key, to another URL. The
 // first hop may have had effects, so it stays spent. Its record has a mark of the one request that may
@@ -25,7 +25,7 @@ export function* claimOfHop(
 ): Task<Claim | StoreFailure | undefined> {
   let [claim, record] = [first, found];
   for (let hops = 0; hops < MOST_HOPS && record.state === 'done'; hops++) {
-    const mark = redirectMarkIn(record.outcome);
+    const mark = marksIn(record.outcome).next;
     if (mark === undefined) return undefined;
     claim = { ...first, id: `h${digest(`${claim.id} ${mark}`)}` };
     if (marks().includes(mark)) return claim;

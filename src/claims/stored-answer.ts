@@ -114,8 +114,8 @@ function split(outcome: string): [extras: Extras, plain: string] {
   return [JSON.parse(outcome.slice(EXTENDED.length, end)), outcome.slice(end + 1)];
 }
 
-export function redirectMarkIn(outcome: string): string | undefined {
-  return split(outcome)[0].next;
+export function marksIn(outcome: string): Marks {
+  return split(outcome)[0];
 }
 
 /** Undefined if the outcome holds no response, or is in a format from a later version. */

@@ -33,7 +33,7 @@ export function digest(text: string): string {
   return hash('sha256', exact, 'base64url').slice(0, 22);
 }
 
-function equalInConstantTime(a: string, b: string): boolean {
+export function equalInConstantTime(a: string, b: string): boolean {
   let difference = a.length ^ b.length;
   for (let i = 0; i < a.length; i++) difference |= a.charCodeAt(i) ^ b.charCodeAt(i);
   return difference === 0;
@@ -71,6 +71,10 @@ export class Keyring {
   /** Without `secrets`, a random one is used. */
   constructor(secrets: readonly string[] | undefined) {
     this.#secrets = secrets;
+  }
+
+  get isRandom(): boolean {
+    return this.#secrets === undefined;
   }
 
   // At first use, because a Worker has no random numbers while its modules load.

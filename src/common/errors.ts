@@ -1,29 +1,6 @@
-const REFUSALS = {
-  cross_origin: [403, 'The request came from another site.'],
-  token_missing: [403, 'The request carries no token.'],
-  cookie_missing: [403, 'The cookie that was set with the token did not come back.'],
-  token_invalid: [403, 'The token is damaged, or was made for another browser, login or action.'],
-  token_expired: [403, 'The token is past its lifetime, or older than what the store remembers.'],
-  duplicate: [409, 'This request was already handled.'],
-  in_progress: [409, 'The first copy of this request is still running.'],
-  payload_changed: [422, 'This token or key was already used for a different request.'],
-  key_missing: [400, 'The request needs an Idempotency-Key header.'],
-  key_invalid: [400, 'The Idempotency-Key must be 1 to 255 printable ASCII characters, sent once.'],
-  body_invalid: [400, 'The request body is broken or cut off.'],
-  too_large: [413, 'The request is too large.'],
-  outcome_unknown: [
-    500,
-    'The first copy of this request stopped without an answer. It may have taken effect.',
-  ],
-  interrupted: [500, 'This request was cut off. Send it again to finish it: what was done is not repeated.'],
-  store_unavailable: [503, 'The request was not handled, because the store did not answer. Try again.'],
-} as const satisfies Record<string, readonly [status: number, detail: string]>;
-
-/** Why a request was refused. A code keeps its meaning in every release. */
-export type RefusalCode = keyof typeof REFUSALS;
-
-/** A finer cause than the code. `login_changed`: someone has logged in or out since the token was issued. */
-export type RefusalReason = 'login_changed';
+import { CODES, REASONS, type RefusalCode, type RefusalReason } from './causes.js';
+import { recogniseAcrossCopies } from './copies.js';
+import { hintFor } from './hints.js';
 
 /** What a refusal page needs to offer a form's input again, as a new request. */
 export interface Recovery {
@@ -44,7 +21,7 @@ const REFUSED: unique symbol = Symbol.for('oncegate.refused');
 
 /** Why a request does not run. Not an `Error`: refusals are expected, and a stack trace is slow. */
 export class Refusal {
-  // Bundlers such as Next.js' load this module more than once, and a refusal may come from another copy.
+  // A refusal may come from another copy of the library. This test is quicker than the one in copies.ts.
   static [Symbol.hasInstance](value: unknown): value is Refusal {
     return (value as Partial<Refusal> | null | undefined)?.state === REFUSED;
   }
@@ -52,24 +29,22 @@ export class Refusal {
   readonly state: typeof REFUSED = REFUSED;
   /** The request has steps, so sending it again finishes it. */
   resumes = false;
-  reason: RefusalReason | undefined = undefined;
   /** Set if a page may offer the input again. */
   recovery: Recovery | undefined = undefined;
+  readonly code: RefusalCode;
+  readonly reason: RefusalReason;
+  readonly detail: string;
 
-  constructor(
-    readonly code: RefusalCode,
-    readonly detail: string = REFUSALS[code][1],
-  ) {}
+  /** `cause` is a reason, or a code with its usual reason. */
+  constructor(cause: RefusalCode | RefusalReason, detail?: string) {
+    this.reason = cause in CODES ? CODES[cause as RefusalCode][1] : (cause as RefusalReason);
+    this.code = REASONS[this.reason][0];
+    this.detail = detail ?? REASONS[this.reason][1];
+  }
 
   get status(): number {
-    return REFUSALS[this.code][0];
+    return CODES[this.code][0];
   }
-}
-
-export function loginChanged(): Refusal {
-  const refusal = new Refusal('token_invalid', 'Someone has logged in or out since the token was issued.');
-  refusal.reason = 'login_changed';
-  return refusal;
 }
 
 export function resumes(refusal: Refusal): Refusal {
@@ -103,15 +78,23 @@ export class OncegateError extends Error {
 
   constructor(
     readonly code: RefusalCode,
-    message: string = REFUSALS[code][1],
-    /** Set where the code has several causes. */
-    readonly reason: RefusalReason | undefined = undefined,
+    message?: string,
+    /** The finer cause, such as `login_changed`. */
+    readonly reason: RefusalReason = CODES[code][1],
+    /** What a developer can do about it. Undefined in production. */
+    readonly hint: string | undefined = hintFor(reason),
   ) {
-    super(message);
-    this.status = REFUSALS[code][0];
+    super(message ?? REASONS[reason][1]);
+    this.status = CODES[code][0];
     this.statusCode = this.status;
     this.headers = retryHeaders(code);
   }
+}
+
+recogniseAcrossCopies(OncegateError, 'error');
+
+export function errorOf({ code, detail, reason }: Refusal, hint?: string): OncegateError {
+  return new OncegateError(code, detail, reason, hint);
 }
 
 /** A mistake in the application's code. The message says how to mend it. */
@@ -125,5 +108,3 @@ export function unsupported(what: string, fact: string): Error {
     `oncegate: with ${what}, the guard cannot tell ${fact}, so the request was not run. Update oncegate.`,
   );
 }
-
-export const COMMIT_FAILED = 'The transaction is not known to have committed. It is safe to try again.';

@@ -1,5 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
-import type { RefusalCode, RefusalReason } from './errors.js';
+import type { RefusalCode, RefusalReason } from './causes.js';
 
 /** A message on one of the `oncegate:*` diagnostics channels. It never holds a token, key or secret. */
 export interface GateEvent {
@@ -9,7 +9,7 @@ export interface GateEvent {
   readonly path: string | undefined;
   /** On `oncegate:refused`. */
   readonly code?: RefusalCode;
-  /** With `code`, where that has several causes. */
+  /** With `code`: the finer cause. */
   readonly reason?: RefusalReason;
   /** On `oncegate:refused`: the request ran all the same. */
   readonly reportOnly?: boolean;
@@ -46,6 +46,14 @@ export function publish(
   const target = CHANNELS[name];
   if (!target.hasSubscribers) return;
   target.publish({ method: request?.method, path: request?.url.split('?', 1)[0], ...details });
+}
+
+export function publishRefusal(
+  request: EventRequest | undefined,
+  { code, reason }: Pick<Required<GateEvent>, 'code' | 'reason'>,
+  reportOnly = false,
+): void {
+  publish('refused', request, { code, reason, reportOnly });
 }
 
 const WARNING_INTERVAL = 60_000;

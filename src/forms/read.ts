@@ -13,7 +13,7 @@ import { dropErrorsOfSpareRows } from '../binding/row-errors.js';
 import { type InputOf, type OutputOf, type Schema, shapeOf } from '../binding/shapes/schema.js';
 import type { Draft } from '../binding/text/names.js';
 import { addProblems, type FieldErrors, validateValues } from '../binding/validate.js';
-import { misuse, OncegateError, Refusal } from '../common/errors.js';
+import { errorOf, misuse, Refusal } from '../common/errors.js';
 import { type GateContext, requestOf } from '../gate/context.js';
 
 /** A form that was sent. Give it to `formTags` to show it again. */
@@ -107,6 +107,6 @@ export async function readForm<S extends Schema>(
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     gate.release();
-    throw new OncegateError(error.code, error.detail);
+    throw errorOf(error);
   }
 }

@@ -1,8 +1,8 @@
-import { codeFor } from '../claims/denials.js';
+import { reasonFor } from '../claims/denials.js';
 import { claimOfHop } from '../claims/redirects.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
-import { loginChanged, Refusal } from '../common/errors.js';
+import { Refusal } from '../common/errors.js';
 import type { Answer } from '../http/answer.js';
 import { readKey } from '../http/idempotency-key.js';
 import { checkOrigin } from '../http/origin.js';
@@ -10,7 +10,7 @@ import { Fingerprint } from '../payload/fingerprint.js';
 import type { Payload } from '../payload/payload.js';
 import { marksOf } from '../payload/redirect-mark.js';
 import type { Claim } from '../stores/contract.js';
-import { readBoundToken, requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
+import { readUnverifiedToken, requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
 import { type CheckOutcome, claimRequest, pastRedirects, proofOf, replayOf } from './claim-request.js';
 import { hasPassword, setsCookies } from './pages/logins.js';
 import type { Mode } from './state/policy.js';
@@ -40,7 +40,7 @@ export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutco
 
   request.hasPassword = hasPassword(payload.fields);
   if (!token.sameIdentity) return yield* replayLogin(request, mode, token, fingerprint);
-  if (token.expired) return new Refusal('token_expired');
+  if (token.expired) return new Refusal(token.expired);
   if (mode === 'manual') return undefined;
 
   const claim = claimFor(request, token, fingerprint.value);
@@ -48,16 +48,16 @@ export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutco
   if (mode !== 'check') return yield* claimRequest(request, claim, fingerprint);
 
   const [, found] = yield* pastRedirects(request, claim, fingerprint, (hop) => core.claims.read(hop));
-  return found.state === 'free' ? undefined : new Refusal(codeFor(found));
+  return found.state === 'free' ? undefined : new Refusal(reasonFor(found));
 }
 
 /** Verifies the token. One that is bound to another URL also counts if a recorded redirect from there leads here. */
 function* checkToken(request: GuardedRequest, payload: Payload): Task<VerifiedToken | Refusal> {
   const { core, exchange } = request;
   const verified = verifyToken(core, exchange, request, payload.fields);
-  if (!(verified instanceof Refusal) || verified.code !== 'token_invalid') return verified;
+  if (!(verified instanceof Refusal) || verified.reason !== 'other_action') return verified;
 
-  const token = readBoundToken(core, exchange, request, payload.fields);
+  const token = readUnverifiedToken(core, exchange, request, payload.fields);
   const fingerprint = token && fingerprintOf(request, payload, token.fields, token.browserSecret);
   if (!token || !(fingerprint instanceof Fingerprint)) return verified;
   const claim = claimFor(request, token, fingerprint.value);
@@ -112,12 +112,14 @@ function* replayLogin(
   token: VerifiedToken,
   fingerprint: Fingerprint,
 ): Task<Answer | Refusal> {
-  if (mode !== 'replay' || token.parts.reusable || token.expired) return loginChanged();
+  if (mode !== 'replay' || token.parts.reusable || token.expired) return new Refusal('login_changed');
   const first = claimFor(request, token, fingerprint.value) as Claim;
   const [claim, found] = yield* pastRedirects(request, first, fingerprint, (hop) =>
     request.core.claims.readWhenSettled(hop, request.policy.wait),
   );
   if (found.state === 'failed') return new Refusal('store_unavailable');
   const answer = yield* replayOf(request, claim, found);
-  return answer && !(answer instanceof Refusal) && setsCookies(request, answer) ? answer : loginChanged();
+  return answer && !(answer instanceof Refusal) && setsCookies(request, answer)
+    ? answer
+    : new Refusal('login_changed');
 }

@@ -1,5 +1,5 @@
 import type { AcquireResult } from '../claims/claims.js';
-import { codeFor, isSamePayload } from '../claims/denials.js';
+import { isSamePayload, reasonFor } from '../claims/denials.js';
 import type { HeldClaim } from '../claims/held-claim.js';
 import { LATE_COOKIE_WAIT, readLateCookies } from '../claims/late-cookies.js';
 import { type RecordingRules, ResponseRecorder } from '../claims/recorder.js';
@@ -7,8 +7,8 @@ import { claimOfHop } from '../claims/redirects.js';
 import type { StoreFailure } from '../claims/store-calls.js';
 import { decodeAnswer } from '../claims/stored-answer.js';
 import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
-import { isTemporary, loginChanged, Refusal, resumes } from '../common/errors.js';
-import { publish } from '../common/events.js';
+import { isTemporary, Refusal, resumes } from '../common/errors.js';
+import { publishRefusal } from '../common/events.js';
 import { type Answer, withCookies } from '../http/answer.js';
 import { inAcceptedCoding } from '../http/content-coding.js';
 import { wantsPage } from '../http/intent.js';
@@ -39,7 +39,10 @@ export function* claimRequest(
       : core.claims.acquire(claim, policy, exchange);
   const [claim, result] = yield* pastRedirects(request, first, fingerprint, acquire);
   if (result.state !== 'held') {
-    const refusal = new Refusal(codeFor(result, claim.fingerprint));
+    const reason = reasonFor(result, claim.fingerprint);
+    const refusal = new Refusal(
+      reason === 'other_payload' && fingerprint.isInDoubt ? 'not_comparable' : reason,
+    );
     return (
       (yield* replayOf(request, claim, result)) ??
       (policy.resume && isTemporary(refusal.code) ? resumes(refusal) : refusal)
@@ -108,7 +111,7 @@ export function* replayOf(
     since === undefined
       ? stored
       : withCookies(stored, yield* awaited(readLateCookies(core, claim, since + LATE_COOKIE_WAIT)));
-  if (pretendsLogin(request, stored, answer)) return loginChanged();
+  if (pretendsLogin(request, stored, answer)) return new Refusal('login_changed');
   return yield* awaited(inAcceptedCoding(answer, exchange.header('accept-encoding')));
 }
 
@@ -123,7 +126,7 @@ function recordResponse(request: GuardedRequest, won: HeldClaim | Resumable, fin
     loginMark: () => loginMark(request),
     wantsPage: () => wantsPage(exchange),
     refuse(refusal) {
-      publish('refused', exchange, { code: refusal.code, reportOnly: false });
+      publishRefusal(exchange, refusal);
       return { ...renderRefusal(request, refusal), refusal };
     },
   };

@@ -1,16 +1,16 @@
 import { type Awaitable, awaited, runTask, type Task } from '../common/awaitable.js';
-import { isTemporary, OncegateError, Refusal } from '../common/errors.js';
-import { publish } from '../common/events.js';
+import { errorOf, isTemporary, type OncegateError, Refusal } from '../common/errors.js';
+import { publish, publishRefusal } from '../common/events.js';
 import { type Answer, isReplay } from '../http/answer.js';
 import type { Exchange } from '../http/exchange.js';
 import { exposeHeaders } from '../http/origin.js';
 import type { Payload } from '../payload/payload.js';
 import type { CheckOutcome } from './claim-request.js';
 import { type GateContext, RequestGate, requestOf } from './context.js';
-import { renderRefusal } from './refuse.js';
+import { hintAbout, renderRefusal } from './refuse.js';
 import type { Core } from './state/core.js';
 import type { Policy } from './state/policy.js';
-import { GuardedRequest, recordersOf, releaseClaims } from './state/request.js';
+import { GuardedRequest, payloadOf, recordersOf, releaseClaims } from './state/request.js';
 
 /** Undefined: run the handler. An answer: send it. An error, only if there is an `onRefusal`: call that. */
 export type Decision = Answer | OncegateError | undefined;
@@ -54,7 +54,9 @@ export abstract class Guard {
   protected abstract check(request: GuardedRequest): Task<CheckOutcome>;
 
   /** Reads the body as `check` would, unless `check` would stop before that. */
-  protected abstract readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined>;
+  protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined> {
+    return payloadOf(request);
+  }
 
   private *checkUnlessSkipped(request: GuardedRequest): Task<Decision> {
     const { skip } = this.policy;
@@ -70,16 +72,10 @@ export abstract class Guard {
 
   private refuse(request: GuardedRequest, refusal: Refusal): Decision {
     const { reportOnly, hasOnRefusal } = this.policy;
-    publish('refused', request.exchange, {
-      code: refusal.code,
-      ...(refusal.reason && { reason: refusal.reason }),
-      reportOnly,
-    });
+    publishRefusal(request.exchange, refusal, reportOnly);
     if (reportOnly) return undefined;
     // If an outer guard holds a claim, it would record this "try again" and replay it to every retry.
     if (isTemporary(refusal.code)) releaseClaims(request);
-    return hasOnRefusal
-      ? new OncegateError(refusal.code, refusal.detail, refusal.reason)
-      : renderRefusal(request, refusal);
+    return hasOnRefusal ? errorOf(refusal, hintAbout(request, refusal)) : renderRefusal(request, refusal);
   }
 }

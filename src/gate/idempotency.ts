@@ -14,7 +14,6 @@ import { type AnyOptions, asksForMore, policyOf } from './state/policy.js';
 import { fingerprintOf, type GuardedRequest, payloadOf } from './state/request.js';
 
 const NO_OWN_KEY = 'The request has no id by which to tell it from its duplicates.';
-const ANONYMOUS = 'An Idempotency-Key needs an authenticated caller.';
 
 /** The guard for APIs: one run for each caller and Idempotency-Key. It does not check for forgery. */
 export class IdempotencyGuard extends Guard {
@@ -57,7 +56,7 @@ export class IdempotencyGuard extends Guard {
 
     const caller = identityText(yield* awaited(this.identify(exchange.native)));
     // Anonymous callers would all share one set of keys.
-    if (caller === undefined) return new Refusal('key_invalid', ANONYMOUS);
+    if (caller === undefined) return new Refusal('no_caller');
 
     const id = `k${digest(`${key}\n${caller}`)}`;
     if (isClaimedEarlier(request, id)) return undefined;
@@ -78,7 +77,7 @@ export class IdempotencyGuard extends Guard {
     return yield* claimRequest(request, claim, fingerprint);
   }
 
-  protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined> {
+  protected override readBody(request: GuardedRequest): Awaitable<Payload | Refusal | undefined> {
     // The application's own key may be in the body, which its parser has yet to read.
     return this.ownKey || typeof readKey(request.exchange) === 'string' ? payloadOf(request) : undefined;
   }

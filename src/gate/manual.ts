@@ -1,9 +1,9 @@
 import { AT_ONCE } from '../claims/claims.js';
-import { codeFor } from '../claims/denials.js';
 import type { ResponseRecorder } from '../claims/recorder.js';
 import { runTask } from '../common/awaitable.js';
-import { OncegateError, Refusal, type RefusalCode } from '../common/errors.js';
-import { publish } from '../common/events.js';
+import type { RefusalCode } from '../common/causes.js';
+import { OncegateError, Refusal } from '../common/errors.js';
+import { publishRefusal } from '../common/events.js';
 import type { VerifiedToken } from '../tokens/verify.js';
 import { checkForm, claimFor } from './check-form.js';
 import type { Mode } from './state/policy.js';
@@ -24,29 +24,31 @@ function tokenRecorder(request: GuardedRequest): ResponseRecorder | undefined {
   return request.closest(({ token, recorder }) => token && recorder)?.recorder;
 }
 
-function resultOf(code: RefusalCode | undefined): CheckResult {
-  return code ? { ok: false, code } : { ok: true };
+function resultOf(refusal: Refusal | undefined): CheckResult {
+  return refusal ? { ok: false, code: refusal.code } : { ok: true };
 }
 
-async function refusalIn(mode: Mode, request: GuardedRequest): Promise<RefusalCode | undefined> {
+async function refusalIn(mode: Mode, request: GuardedRequest): Promise<Refusal | undefined> {
   const outcome = await runTask(checkForm(withToken(request), mode));
   // The handler is running already, so a replay cannot be sent in its place.
-  return outcome && (outcome instanceof Refusal ? outcome.code : 'duplicate');
+  return outcome && (outcome instanceof Refusal ? outcome : new Refusal('duplicate'));
 }
+
+const ifConsumed = ({ consumed }: ResponseRecorder): Refusal | undefined =>
+  consumed ? new Refusal('duplicate') : undefined;
 
 export async function check(request: GuardedRequest): Promise<CheckResult> {
   const recorder = tokenRecorder(request);
-  if (recorder) return resultOf(recorder.consumed ? 'duplicate' : undefined);
-  return resultOf(await refusalIn('check', request));
+  return resultOf(recorder ? ifConsumed(recorder) : await refusalIn('check', request));
 }
 
 export async function consume(request: GuardedRequest): Promise<CheckResult> {
   const before = tokenRecorder(request);
-  const code = before ? (before.consumed ? 'duplicate' : undefined) : await refusalIn('reject', request);
+  const refusal = before ? ifConsumed(before) : await refusalIn('reject', request);
   const recorder = tokenRecorder(request);
-  if (code) publish('refused', withToken(request).exchange, { code, reportOnly: false });
+  if (refusal) publishRefusal(withToken(request).exchange, refusal);
   else if (recorder) recorder.consumed = true;
-  return resultOf(code);
+  return resultOf(refusal);
 }
 
 export async function revoke(from: GuardedRequest): Promise<void> {
@@ -64,5 +66,5 @@ export async function revoke(from: GuardedRequest): Promise<void> {
   const { claims } = request.core;
   const result = await claims.acquire(claim, AT_ONCE, request.exchange);
   if (result.state === 'held') await claims.record(result, '');
-  else if (result.state === 'failed') throw new OncegateError(codeFor(result));
+  else if (result.state === 'failed') throw new OncegateError('store_unavailable');
 }

@@ -4,9 +4,10 @@ import type { Rule } from '../common/options.js';
 import type { Answer } from '../http/answer.js';
 import type { Exchange } from '../http/exchange.js';
 import { isPrefetch, isSafeMethod } from '../http/intent.js';
-import { checkOrigin } from '../http/origin.js';
+import { checkOrigin, isVouchedFor } from '../http/origin.js';
 import type { Payload } from '../payload/payload.js';
 import { isRecoverable } from '../refusals/recovery.js';
+import { readUnverifiedToken, type VerifiedToken } from '../tokens/verify.js';
 import { checkForm, formPayloadOf } from './check-form.js';
 import type { CheckOutcome } from './claim-request.js';
 import { Guard } from './guard.js';
@@ -56,7 +57,7 @@ export class ProtectGuard extends Guard {
     return yield* offerNextToken(request, outcome);
   }
 
-  protected readBody(request: GuardedRequest): Awaitable<Payload | Refusal> {
+  protected override readBody(request: GuardedRequest): Awaitable<Payload | Refusal> {
     return checkOrigin(request.exchange, this.core.trustedOrigins) ?? formPayloadOf(request);
   }
 
@@ -77,8 +78,10 @@ const uncached = (status: number): Answer => ({ status, headers: [['cache-contro
 
 /** Gives a genuine client what it needs next: a new token in a header, or its refused input in a new form. */
 function* offerNextToken(request: GuardedRequest, outcome: CheckOutcome): Task<CheckOutcome> {
-  const { token, exchange } = request;
-  if (!token || token instanceof Refusal) return outcome;
+  const { exchange } = request;
+  const token =
+    request.token instanceof Refusal ? yield* tokenBeforeRestart(request, request.token) : request.token;
+  if (!token) return outcome;
   const refusal = outcome instanceof Refusal ? outcome : undefined;
   // Never after a change of login: a script would go on under the new one, unasked.
   const needsToken = token.sameIdentity && (outcome === undefined || refusal?.code === 'token_expired');
@@ -86,6 +89,18 @@ function* offerNextToken(request: GuardedRequest, outcome: CheckOutcome): Task<C
   if (!refusal || !isRecoverable(refusal)) return outcome;
   const payload = yield* awaited(formPayloadOf(request));
   return payload instanceof Refusal ? refusal : withRecovery(request, refusal, token, payload);
+}
+
+/** Its signature cannot be checked any more, so the browser's word on the origin has to do. It runs nothing. */
+function* tokenBeforeRestart(request: GuardedRequest, { reason }: Refusal): Task<VerifiedToken | undefined> {
+  const { core, exchange } = request;
+  if (reason !== 'restarted') return undefined;
+  if (!isVouchedFor(exchange) && !core.trustedOrigins.has(exchange.header('origin') ?? '')) return undefined;
+  const payload = yield* awaited(formPayloadOf(request));
+  const token =
+    payload instanceof Refusal ? undefined : readUnverifiedToken(core, exchange, request, payload.fields);
+  // The next token takes this one's lifetime, which nobody has signed.
+  return token && { ...token, parts: { ...token.parts, ttl: Math.min(token.parts.ttl, core.ttl) } };
 }
 
 /** A second `protect` on one request adds to the first one's decision, and never claims twice. */

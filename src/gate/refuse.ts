@@ -1,4 +1,5 @@
 import type { Refusal } from '../common/errors.js';
+import { hintFor } from '../common/hints.js';
 import type { Answer } from '../http/answer.js';
 import { wantsPage } from '../http/intent.js';
 import { isSameOrigin } from '../http/origin.js';
@@ -20,13 +21,18 @@ export function wantedLocales(request: GuardedRequest): string[] {
   return [...(chosen ? [chosen] : []), ...acceptedLocales(request.exchange.header('accept-language'))];
 }
 
+export function hintAbout({ core, exchange }: GuardedRequest, { reason }: Refusal): string | undefined {
+  return hintFor(reason, { field: core.field, origin: exchange.header('origin'), host: exchange.host() });
+}
+
 /** The built-in answer to a refused request, in its client's format and language. */
 export function renderRefusal(request: GuardedRequest, refusal: Refusal): Answer {
   const { translations, basePath } = request.core;
   const locale = translations.choose(wantedLocales(request), REFUSAL_LOCALES);
+  const hint = hintAbout(request, refusal);
   return wantsPage(request.exchange)
-    ? refusalPage(refusal, translations, locale, `${basePath}/`)
-    : refusalJson(refusal, translations, locale);
+    ? refusalPage(refusal, hint, translations, locale, `${basePath}/`)
+    : refusalJson(refusal, hint, translations, locale);
 }
 
 /** `refusal`, with a form that sends the same input as a new request, if the request was a genuine form. */

@@ -1,11 +1,11 @@
-import { codeFor } from '../claims/denials.js';
+import { reasonFor } from '../claims/denials.js';
 import { type HeldClaim, transactionClient } from '../claims/held-claim.js';
 import { decodeResult, encodeError, encodeValue } from '../claims/stored-value.js';
 import type { Awaitable } from '../common/awaitable.js';
 import { canonical } from '../common/canonical.js';
 import { digest } from '../common/crypto.js';
-import { misuse, OncegateError, type RefusalCode } from '../common/errors.js';
-import { publish } from '../common/events.js';
+import { errorOf, misuse, type OncegateError, Refusal } from '../common/errors.js';
+import { publish, publishRefusal } from '../common/events.js';
 import { BOOLEAN, type Rule, TTL, validate, WAIT } from '../common/options.js';
 import { requireResumable, type WithSteps, withoutResume } from '../steps/options.js';
 import { claimResumable, Resumable, takenOver } from '../steps/resumable.js';
@@ -46,9 +46,9 @@ const RULES: Record<keyof RunOptions, Rule> = {
   rerunAfterCrash: BOOLEAN,
 };
 
-function refuse(code: RefusalCode, message?: string): OncegateError {
-  publish('refused', undefined, { code, reportOnly: false });
-  return new OncegateError(code, message);
+function refuse(refusal: Refusal): OncegateError {
+  publishRefusal(undefined, refusal);
+  return errorOf(refusal);
 }
 
 /** `gate.run`: the decision for work that is not an HTTP request. */
@@ -61,12 +61,12 @@ export async function runOnce<T>(
   validate('gate.run', options, RULES);
   if (typeof work !== 'function') throw misuse('gate.run takes a key, then the function to run.');
   if (typeof key !== 'string' || key === '')
-    throw refuse('key_invalid', 'The key must be a string that is not empty.');
+    throw refuse(new Refusal('key_invalid', 'The key must be a string that is not empty.'));
   const { ttl = core.ttl, wait = 10_000, transaction = false, rerunAfterCrash = false } = options;
   if (options.resume) requireResumable('gate.run', { ...options });
   if (transaction) core.requireTransactions('gate.run');
   const meaning = canonical(options.payload);
-  if (meaning === undefined) throw refuse('too_large', 'The payload is nested too deeply.');
+  if (meaning === undefined) throw refuse(new Refusal('too_large', 'The payload is nested too deeply.'));
 
   const fingerprint = digest(`${key.length}:${key}${meaning}`);
   const claim = core.newClaim({
@@ -81,9 +81,10 @@ export async function runOnce<T>(
   if (claimed instanceof Resumable) return performInSteps(claimed, work);
   if (claimed.state === 'held') return perform(core, claimed, work);
 
-  const code = codeFor(claimed, fingerprint);
-  const result = code === 'duplicate' && claimed.state === 'done' ? decodeResult(claimed.outcome) : undefined;
-  if (!result) throw refuse(code);
+  const reason = reasonFor(claimed, fingerprint);
+  const result =
+    reason === 'already_done' && claimed.state === 'done' ? decodeResult(claimed.outcome) : undefined;
+  if (!result) throw refuse(new Refusal(reason));
   publish('replayed', undefined);
   if ('error' in result) throw result.error;
   return result.value as T;
@@ -115,7 +116,7 @@ async function perform<T>(
   const refusal = await (released
     ? core.claims.release(held)
     : core.claims.record(held, encodeValue(value, core.maxResponseSize)));
-  if (refusal) throw refuse(refusal.code, refusal.detail);
+  if (refusal) throw refuse(refusal);
   return value;
 }
 
@@ -141,12 +142,12 @@ async function performInSteps<T>(
     await steps.end();
     await (released ? resumable.release() : resumable.stop());
     const refusal = steps.refusals.get(error);
-    if (refusal) publish('refused', undefined, { code: refusal.code, reportOnly: false });
+    if (refusal) publishRefusal(undefined, refusal);
     throw error;
   }
   await steps.end();
   if (released) await resumable.release();
   else if (!(await resumable.record(encodeValue(value, resumable.settings.maxResponseSize))))
-    throw refuse('in_progress', takenOver().detail);
+    throw refuse(takenOver());
   return value;
 }

@@ -7,13 +7,14 @@ export function checkOrigin(exchange: Exchange, trusted: ReadonlySet<string>): R
   if (isSameOrigin(exchange)) return undefined;
   const origin = exchange.header('origin');
   if (origin !== undefined && trusted.has(origin)) return undefined;
-  if (exchange.header('sec-fetch-site')) return new Refusal('cross_origin');
-  return new Refusal(
-    'cross_origin',
-    origin === 'null'
-      ? 'The Origin header is "null". Over plain HTTP, "Referrer-Policy: no-referrer" causes this.'
-      : 'The Origin header names another host. Behind a proxy, trust the proxy or list the site in trustedOrigins.',
-  );
+  if (exchange.header('sec-fetch-site')) return new Refusal('other_site');
+  return new Refusal(origin === 'null' ? 'null_origin' : 'other_host');
+}
+
+/** Whether a browser says that the request comes from this site's own page. A client that says nothing does not count. */
+export function isVouchedFor(exchange: Exchange): boolean {
+  const site = exchange.header('sec-fetch-site');
+  return site ? site === 'same-origin' : Boolean(exchange.header('origin')) && isSameOrigin(exchange);
 }
 
 export function isSameOrigin(exchange: Exchange): boolean {

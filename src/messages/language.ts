@@ -1,4 +1,4 @@
-import { withoutIndexes } from '../common/field-names.js';
+import { withoutIndexes } from './field-names.js';
 import { FORM_TEXTS } from './form-texts.js';
 import { type Argument, format } from './format.js';
 import type { Place } from './java-patterns.js';

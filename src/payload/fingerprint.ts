@@ -11,6 +11,8 @@ type Target = Pick<Exchange, 'method' | 'url'>;
 /** A digest that is equal for two requests that mean the same. */
 export class Fingerprint {
   readonly value: string;
+  /** Part of the request could not be seen, so the value is random and equals no other. */
+  isInDoubt = false;
 
   /** `body` is the body's meaning as text, or undefined if it cannot be compared. */
   private constructor(
@@ -40,7 +42,7 @@ export class Fingerprint {
   at(url: string): string {
     const text = `${this.salt}\n${this.request.method} ${describeUrl(url, this.omit)}${this.body}`;
     // Bytes that a parser replaced or kept from us cannot be compared, so such a body equals no other.
-    const inDoubt = this.body === undefined || (this.isDecodedByOthers && text.includes('\uFFFD'));
-    return inDoubt ? randomText(22) : digest(text);
+    this.isInDoubt ||= this.body === undefined || (this.isDecodedByOthers && text.includes('\uFFFD'));
+    return this.isInDoubt ? randomText(22) : digest(text);
   }
 }

@@ -19,7 +19,7 @@ export class SpoolSpace {
     if (!(this.used + more > this.limit)) return undefined;
     return had + more > this.limit
       ? new Refusal('too_large', `The body needs more than ${this.limit} bytes of temporary space.`)
-      : new Refusal('store_unavailable', 'Too many large requests are under way. Try again.');
+      : new Refusal('no_room');
   }
 
   /** Refuses at once a body whose stated length will not fit. It reserves nothing, since the bytes may never come. */

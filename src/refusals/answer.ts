@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
-import { type Refusal, type RefusalCode, retryHeaders } from '../common/errors.js';
-import { withoutIndexes } from '../common/field-names.js';
+import type { RefusalCode } from '../common/causes.js';
+import { type Refusal, retryHeaders } from '../common/errors.js';
 import { escapeHtml } from '../common/html.js';
 import { type Answer, type HeaderList, RESUME_HEADER } from '../http/answer.js';
+import { withoutIndexes } from '../messages/field-names.js';
 import { REFUSAL_TEXTS } from '../messages/refusal-texts/index.js';
 import type { Bundles, Translations } from '../messages/translations.js';
 import { page, pageHeaders } from './page.js';
@@ -69,14 +70,16 @@ function textFor(
   reason: Refusal['reason'],
   suffix: '' | '.title',
 ): string {
-  const [general, specific] = [`oncegate.${code}${suffix}`, `oncegate.${reason ?? code}${suffix}`];
+  const [general, specific] = [`oncegate.${code}${suffix}`, `oncegate.${reason}${suffix}`];
   const hasOwn = (key: string): boolean => translations.find(locale, key) !== undefined;
-  return textOf(translations, locale, hasOwn(general) && !hasOwn(specific) ? general : specific);
+  const isSpecific = hasOwn(specific) || (!hasOwn(general) && specific in REFUSAL_TEXTS.en);
+  return textOf(translations, locale, isSpecific ? specific : general);
 }
 
 /** A refusal as `application/problem+json`, for programs. */
 export function refusalJson(
   { code, reason, status, detail, resumes }: Refusal,
+  hint: string | undefined,
   translations: Translations,
   locale: string,
 ): Answer {
@@ -89,13 +92,21 @@ export function refusalJson(
     code,
     reason,
     detail: strutsText(translations, locale, code) ?? detail,
+    hint,
   };
   return { status, headers, body: JSON.stringify(problem) };
+}
+
+function developerNote({ code, reason }: Refusal, hint: string): string {
+  return `
+<aside lang="en" dir="ltr"><h2>For the developer</h2><p><code>${code}</code>, <code>${reason}</code>: ${escapeHtml(hint)}</p>
+<p>This note is left out when NODE_ENV is "production".</p></aside>`;
 }
 
 /** A refusal as a page, for people. */
 export function refusalPage(
   refusal: Refusal,
+  hint: string | undefined,
   translations: Translations,
   locale: string,
   home: string,
@@ -103,9 +114,9 @@ export function refusalPage(
   const { code, reason, status, recovery, resumes } = refusal;
   const label = (name: string): string => labelOf(translations, locale, name);
   const text = (key: string): string => textOf(translations, locale, key);
-  const content = `<p data-code="${code}"${reason ? ` data-reason="${reason}"` : ''}>${escapeHtml(refusalText(refusal, translations, locale))}</p>
+  const content = `<p data-code="${code}" data-reason="${reason}">${escapeHtml(refusalText(refusal, translations, locale))}</p>
 ${resumes ? `<p>${escapeHtml(text('oncegate.resume'))}</p>` : ''}${recovery ? recoveryForm(recovery, text, label) : ''}
-<p><a href="${home}">${escapeHtml(text('oncegate.home'))}</a></p>`;
+<p><a href="${home}">${escapeHtml(text('oncegate.home'))}</a></p>${hint ? developerNote(refusal, hint) : ''}`;
   const headers = commonHeaders(code, resumes);
   // A page with a token stays in the history cache, so that Back and submit is a duplicate.
   headers.push(...pageHeaders(locale), ['cache-control', recovery ? 'private, no-cache' : 'no-store']);

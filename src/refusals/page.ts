@@ -8,6 +8,7 @@ const STYLE = `
 body{margin:0;padding:8vh 1rem;font:1.0625rem/1.55 system-ui,sans-serif;background:light-dark(#f4f5f8,#14161b);color:light-dark(#1b1e26,#e9ebf0)}
 main{max-width:34rem;margin:auto;padding:1.5rem 2rem;border:1px solid var(--line);border-radius:.75rem;background:light-dark(#fff,#1d2027)}
 h1{font-size:1.5rem;line-height:1.25}h2{font-size:1.125rem;margin-top:2rem}a{color:var(--accent)}
+aside{margin-top:2rem;border-top:1px solid var(--line);font-size:.9375rem;overflow-wrap:anywhere}aside h2{margin-top:1rem}
 dt{font-size:.875rem;font-weight:600;overflow-wrap:anywhere}
 dd{margin:0 0 .75rem;padding-bottom:.75rem;border-bottom:1px solid var(--line);white-space:pre-wrap;overflow-wrap:anywhere}
 input,button{font:inherit;max-width:100%;box-sizing:border-box}input,progress{width:100%;margin-top:.25rem}

@@ -1,4 +1,4 @@
-import { codeFor } from '../claims/denials.js';
+import { reasonFor } from '../claims/denials.js';
 import { type HeldClaim, transactionClient } from '../claims/held-claim.js';
 import { decodeResult, encodeError, encodeValue } from '../claims/stored-value.js';
 import { misuse, Refusal } from '../common/errors.js';
@@ -54,7 +54,7 @@ async function performInTransaction(resumable: Resumable, entry: OwnEntry, work:
   if (held.state !== 'held') {
     await log.finish(entry, held.state === 'done' ? held.outcome : NOT_STARTED);
     if (held.state === 'done') return valueIn(entry.name, held.outcome);
-    throw new Refusal(codeFor(held), `The step "${entry.name}" could not start its transaction.`);
+    throw new Refusal(reasonFor(held), `The step "${entry.name}" could not start its transaction.`);
   }
   let outcome: string;
   try {
@@ -67,7 +67,7 @@ async function performInTransaction(resumable: Resumable, entry: OwnEntry, work:
     throw error;
   }
   const refusal = await claims.record(held, outcome);
-  if (refusal) throw new Refusal(refusal.code, `In the step "${entry.name}": ${refusal.detail}`);
+  if (refusal) throw new Refusal(refusal.reason, `In the step "${entry.name}": ${refusal.detail}`);
   entry.outcome = outcome;
   return valueIn(entry.name, outcome);
 }

@@ -28,7 +28,7 @@ export class Resumable {
   /** Throws a `Refusal` unless this process surely still holds the claim. */
   async confirm(): Promise<void> {
     const isHeld = await this.settings.claims.confirm(this.held);
-    if (isHeld === FAILED) throw new Refusal('store_unavailable');
+    if (typeof isHeld !== 'boolean') throw new Refusal('store_unavailable');
     if (!isHeld || this.log.isReleased) throw takenOver();
   }
 

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Awaitable } from '../common/awaitable.js';
 import { within } from '../common/background.js';
-import { misuse, OncegateError, Refusal } from '../common/errors.js';
+import { errorOf, misuse, Refusal } from '../common/errors.js';
 import { publish } from '../common/events.js';
 import { ON_WORKERS } from '../common/runtime.js';
 import { type Entry, NOT_STARTED, type OwnEntry, type StepKind, stateOf, THREW } from './log.js';
@@ -42,7 +42,7 @@ export class Steps {
       return (await result) as T;
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      const thrown = new OncegateError(error.code, error.detail);
+      const thrown = errorOf(error);
       this.refusals.set(thrown, error);
       throw thrown;
     } finally {
@@ -158,7 +158,7 @@ export class Steps {
   private stuck(step: string, why: string): Refusal {
     const { held, log } = this.resumable;
     publish('stuck', held.request, { id: log.resumeId.text, step });
-    return new Refusal('outcome_unknown', why);
+    return new Refusal('step_unknown', why);
   }
 }
 

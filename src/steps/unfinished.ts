@@ -2,7 +2,7 @@ import { AT_ONCE } from '../claims/claims.js';
 import { callStore } from '../claims/store-calls.js';
 import { encodeValue } from '../claims/stored-value.js';
 import { randomText } from '../common/crypto.js';
-import { misuse, OncegateError, Refusal } from '../common/errors.js';
+import { errorOf, misuse, OncegateError, Refusal } from '../common/errors.js';
 import { TEXT, validate } from '../common/options.js';
 import { type Claim, LISTED } from '../stores/contract.js';
 import { type Listing, readListing, unlist } from './listing.js';
@@ -78,7 +78,7 @@ async function describe(settings: StepSettings, id: string): Promise<UnfinishedR
 }
 
 function asError(error: unknown): never {
-  throw error instanceof Refusal ? new OncegateError(error.code, error.detail) : error;
+  throw error instanceof Refusal ? errorOf(error) : error;
 }
 
 /** Oldest first. */

@@ -71,6 +71,14 @@ export class CookieJar {
     return found.sort((a, b) => b.expiresAt - a.expiresAt);
   }
 
+  /** Whether the browser has the cookie under the name that it would have on HTTP, if this is HTTPS, or the reverse. */
+  hasForOtherScheme(slot: string): boolean {
+    const plain = `${this.options.name ?? 'oncegate'}.${slot}`;
+    return [plain, `__Host-${plain}`, `__Secure-${plain}`].some(
+      (name) => name !== this.prefix + slot && this.readNamed(name) !== undefined,
+    );
+  }
+
   /** A cookie that lasts until `needed`, with the `Set-Cookie` values that it takes. */
   lasting(needed: number, now: number): { cookie: BrowserCookie; setCookies: string[] } {
     const all = this.all();

@@ -17,7 +17,8 @@ export interface VerifiedToken {
   readonly identity: string | undefined;
   /** False if the browser has logged in or out since the token was issued. */
   readonly sameIdentity: boolean;
-  readonly expired: boolean;
+  /** Why it no longer works, if it does not. */
+  readonly expired: 'too_old' | 'restarted' | undefined;
 }
 
 /** Finds the request's token and checks its signature. Asks the store nothing, and spends nothing. */
@@ -35,10 +36,10 @@ export function verifyToken(
 }
 
 /**
- * The request's token if it is bound to a URL, WITHOUT checking its signature. Trust it only on other proof
- * that this very text was verified for this browser.
+ * The request's token, WITHOUT checking its signature. Let it run something only on other proof that this very
+ * text was verified for this browser.
  */
-export function readBoundToken(
+export function readUnverifiedToken(
   settings: TokenSettings,
   exchange: Exchange,
   browser: Browser,
@@ -47,7 +48,7 @@ export function readBoundToken(
   const found = findToken(exchange, body, settings.field);
   const parts = parseToken(found?.value);
   const cookie = parts && browser.cookies.find(parts.slot);
-  if (!found || !parts || !cookie || parts.scope === 'n') return undefined;
+  if (!found || !parts || !cookie) return undefined;
   return describe(settings, browser, parts, cookie.secret, found.fields);
 }
 
@@ -59,16 +60,20 @@ function describe(
   fields: readonly string[],
 ): VerifiedToken {
   const identity = browser.identity();
-  // A token from another memory store may have been spent there, and this store cannot know.
-  const isFromOtherStore = parts.instance !== (settings.store.instance ?? '');
   return {
     parts,
     fields,
     browserSecret,
     identity,
     sameIdentity: isForIdentity(parts, browserSecret, identity),
-    expired: parts.issuedAt + parts.ttl <= settings.now() || isFromOtherStore,
+    expired: whyExpired(settings, parts),
   };
+}
+
+function whyExpired(settings: TokenSettings, { issuedAt, ttl, instance }: Token): VerifiedToken['expired'] {
+  if (issuedAt + ttl <= settings.now()) return 'too_old';
+  // A token from another memory store may have been spent there, and this store cannot know.
+  return instance === (settings.store.instance ?? '') ? undefined : 'restarted';
 }
 
 /** Whether `text` is a token for this browser and login that has more than half of its life left. */
@@ -95,7 +100,7 @@ export function requireEarlyToken(
   const found = findToken(exchange, fieldsSoFar, settings.field);
   if (!found) {
     return new Refusal(
-      'token_missing',
+      'token_too_late',
       `No token in the first ${LOOK_AHEAD} bytes of the body. Put its field first, or send it as X-CSRF-Token.`,
     );
   }
@@ -104,17 +109,22 @@ export function requireEarlyToken(
 }
 
 function checkSignature(
-  { keys, field }: TokenSettings,
+  { keys, field, store }: TokenSettings,
   { url, cookies }: Browser,
   text: unknown,
 ): Pick<VerifiedToken, 'parts' | 'browserSecret'> | Refusal {
   const parts = parseToken(text);
-  if (!parts) return new Refusal('token_invalid');
+  if (!parts) return new Refusal(Array.isArray(text) && text.length > 1 ? 'several_tokens' : 'not_a_token');
   const cookie = cookies.find(parts.slot);
-  if (!cookie) return new Refusal(cookies.all().length === 0 ? 'cookie_missing' : 'token_invalid');
+  if (!cookie && cookies.all().length > 0) return new Refusal('other_browser');
+  if (!cookie) return new Refusal(cookies.hasForOtherScheme(parts.slot) ? 'other_scheme' : 'no_cookie');
   const isSignedFor = (spelling: string): boolean =>
     isSigned(keys, parts, cookie.secret, boundUrl(parts.scope, spelling, field));
   // A token may be signed for the plain spelling of its path, or for the spelling that arrives.
   const isGenuine = isSignedFor(url) || (parts.scope !== 'n' && isSignedFor(withPlainPath(url)));
-  return isGenuine ? { parts, browserSecret: cookie.secret } : new Refusal('token_invalid');
+  if (isGenuine) return { parts, browserSecret: cookie.secret };
+  // A gate without a secret has lost the key with which its last process signed.
+  if (keys.isRandom && parts.instance !== '' && parts.instance !== store.instance)
+    return new Refusal('restarted');
+  return new Refusal(parts.scope === 'n' ? 'bad_signature' : 'other_action');
 }

@@ -15,15 +15,16 @@ import * as onFastify from 'oncegate/fastify';
 import * as onFetch from 'oncegate/fetch';
 import * as onHono from 'oncegate/hono';
 import * as onKoa from 'oncegate/koa';
-import * as onNext from 'oncegate/next';
 import * as onNode from 'oncegate/node';
 import { z } from 'zod';
 import { needsPostgres, startPostgres } from '../support/databases.js';
 import { DRIVERS } from '../support/drivers.js';
 import { assertRefused, assertSameAnswer, SECRET, serve, Visitor } from '../support/http.js';
+import { loadNextAdapter } from '../support/project.js';
 import { events, times } from '../support/timing.js';
 import { actionSite } from './app.js';
 
+const onNext = await loadNextAdapter();
 const onWeb = (t, fetch) => serve(t, getRequestListener(fetch, { overrideGlobalObjects: false }));
 const withExpress =
   (framework, ...parsers) =>

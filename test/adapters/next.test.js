@@ -1,25 +1,42 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { cpSync } from 'node:fs';
+import { cpSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { promisify } from 'node:util';
-import { NextRequest } from 'next/server.js';
 import { createGate } from 'oncegate';
-import { protect } from 'oncegate/next';
 import { testToken } from 'oncegate/testing';
 import { needsChromium, useChromium } from '../support/chromium.js';
 import { writeExamples } from '../support/examples.js';
+import { EXTRAS, extra, loadExtra } from '../support/extras.js';
 import { ROOT } from '../support/files.js';
 import { freePort, Visitor } from '../support/http.js';
 import { start } from '../support/processes.js';
-import { projectFolder } from '../support/project.js';
+import { loadNextAdapter, projectFolder } from '../support/project.js';
 import { times } from '../support/timing.js';
+import { assertCompiles } from '../support/typescript.js';
 import { behaviour } from './behaviour.js';
 
-const NEXT = join(ROOT, 'node_modules/next/dist/bin/next');
+const NEXT = extra('next/dist/bin/next');
 const QUIET = { NEXT_TELEMETRY_DISABLED: '1' };
+
+const cwd = projectFolder(EXTRAS);
+const { NextRequest } = await loadExtra('next/server.js');
+const adapter = await loadNextAdapter();
+const { protect } = adapter;
+
+test("the adapter compiles against Next.js' own types, and its exports are these", async () => {
+  assert.equal(Object.keys(adapter).join(' '), 'gateProxy idempotency mount pageGate protect protectAction');
+  const source = projectFolder(EXTRAS);
+  cpSync(join(ROOT, 'src'), join(source, 'src'), { recursive: true });
+  for (const name of readdirSync(join(source, 'node_modules/oncegate/node_modules')))
+    symlinkSync(join(ROOT, 'node_modules', name), join(source, 'node_modules', name));
+  await assertCompiles(['src/adapters/next.ts'], {
+    cwd: source,
+    flags: ['--lib', 'es2024,dom,dom.iterable,dom.asynciterable'],
+  });
+});
 
 test('a guarded route handler can be called from a unit test', async () => {
   const gate = createGate();
@@ -34,7 +51,6 @@ test('a guarded route handler can be called from a unit test', async () => {
 });
 
 describe('Next.js, built', () => {
-  const cwd = projectFolder();
   let server;
 
   async function launch(env) {

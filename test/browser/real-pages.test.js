@@ -331,7 +331,7 @@ describe('pages as people write them', needsBrowser, () => {
       if (req.path === '/login') login = 'customer';
       res.json({ id });
     }
-    const head = '<script src="/extras/axios/dist/axios.min.js"></script>';
+    const head = '<script src="/lib/axios/dist/axios.min.js"></script>';
     const options = { xsrfCookie: true, identify: () => login };
     const { site, page } = await open(t, { head, body: () => '', answer, options });
     const ids = await page.evaluate(async () => {

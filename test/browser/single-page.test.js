@@ -4,6 +4,7 @@ import cors from 'cors';
 import { buildSync } from 'esbuild';
 import express from 'express';
 import { needsBrowser, useBrowser } from '../support/browser.js';
+import { extra } from '../support/extras.js';
 import { ROOT } from '../support/files.js';
 import { serve } from '../support/http.js';
 import { latch, movableClock, until } from '../support/timing.js';
@@ -29,6 +30,7 @@ createRoot(document.querySelector('main')).render(<Checkout />);`;
 
 const [bundle] = buildSync({
   stdin: { contents: APP, loader: 'jsx', resolveDir: ROOT },
+  nodePaths: [extra('')],
   bundle: true,
   minify: true,
   jsx: 'automatic',

@@ -1,10 +1,8 @@
 import assert from 'node:assert/strict';
-import { join } from 'node:path';
 import express from 'express';
 import { createGate } from 'oncegate';
 import { protect } from 'oncegate/express';
 import { extra } from '../support/extras.js';
-import { ROOT } from '../support/files.js';
 import { serve } from '../support/http.js';
 import { until } from '../support/timing.js';
 
@@ -21,8 +19,7 @@ export async function stage(
   const state = { orders: [], arrivals: [], hold: undefined, pageLoads: 0 };
   const gate = createGate(gateOptions);
   const app = express();
-  app.use('/lib', express.static(join(ROOT, 'node_modules')));
-  app.use('/extras', express.static(extra('')));
+  app.use('/lib', express.static(extra('')));
   app.use('/dist', express.static(join(ROOT, 'dist')));
   app.get('/code.js', (_req, res) => res.type('js').send(code));
   app.use((req, res, next) => {

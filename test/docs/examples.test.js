@@ -3,13 +3,13 @@ import { execFile } from 'node:child_process';
 import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, posix } from 'node:path';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
 import { untouched } from '../forms/submit.js';
 import { needsPostgres, needsRedis, startPostgres, startRedis } from '../support/databases.js';
 import { EXAMPLES, PAGES, writeExamples } from '../support/examples.js';
-import { EXTRAS, extra, NODE_24, needsExtras } from '../support/extras.js';
+import { EXTRAS, NODE_24, needsExtras } from '../support/extras.js';
 import { ROOT } from '../support/files.js';
 import { assertRefused, SECRET, Visitor } from '../support/http.js';
 import { start, startQuietServer } from '../support/processes.js';
@@ -36,7 +36,7 @@ async function serve(t, file, env) {
 
 async function assertOrdersOnce({ url }, fields = {}, path = '/orders') {
   const visitor = new Visitor(url, { origin: url, accept: 'text/html' });
-  const _csrf = await visitor.token('/checkout');
+  const [, _csrf] = /name="_csrf" value="(.*?)"/.exec((await visitor.get('/checkout')).text);
   assert.equal((await visitor.post(path, fields)).status, 403);
   const answers = await times(5, () => visitor.post(path, { _csrf, ...fields }));
   for (const { headers, text } of answers) assert.match(headers.location ?? text, /^(\/orders\/|Order )1$/);
@@ -51,14 +51,14 @@ async function database(t, startIt) {
 
 const checkouts = [
   'server.js',
-  'gate-options.ts',
+  'first.js',
   'express.ts',
   'fastify.ts',
   'koa.ts',
   'hono.ts',
   'node.ts',
   'fetch.ts',
-  'csurf.ts',
+  'csurf.cjs',
 ];
 
 /** For each file, how to check it and what that needs. */
@@ -68,10 +68,21 @@ const CHECKS = {
   ),
   'orders.test.ts': [() => run(['orders.test.ts'])],
   'my-store.test.ts': [async () => assert.match((await run(['my-store.test.ts'])).stdout, /pass [1-9]/)],
-  'webhook.ts': [async () => assert.equal((await run(['webhook.ts'])).stdout, 'charged\ntrue true\n')],
+  'webhook.ts': [async () => assert.equal((await run(['webhook.ts'])).stdout, '1 1 true\n')],
   'transaction.ts': [
     async (t) =>
       assertOrdersOnce(await serve(t, 'transaction.ts', { DATABASE_URL: await database(t, startPostgres) })),
+    needsPostgres,
+  ],
+  'production.js': [
+    async (t) => {
+      const server = await serve(t, 'production.js', { DATABASE_URL: await database(t, startPostgres) });
+      await assertOrdersOnce(server);
+      const { headers } = await server.visitor.get('/checkout', { 'x-forwarded-proto': 'https' });
+      assert.match(headers['set-cookie'][0], /^__Host-oncegate\.[\w-]{4}=.*Secure/);
+      server.kill('SIGTERM');
+      assert.deepEqual(await once(server, 'exit'), [0, null]);
+    },
     needsPostgres,
   ],
   'stores.ts': [
@@ -110,27 +121,6 @@ const CHECKS = {
       );
       await visitor.post('/logout', { _csrf: await visitor.token('/login') });
       assert.deepEqual([(await logIn('right')).json.reason, await me()], ['login_changed', null]);
-    },
-  ],
-  'spa-client.ts': [
-    async (t) => {
-      const { url } = await serve(t, 'spa-api.ts');
-      // Stands in for a browser's cookie jar and its Origin header.
-      const script = `let cookie = ''; const send = fetch;
-        globalThis.fetch = async (...args) => {
-          const request = new Request(...args);
-          request.headers.set('origin', 'https://app.example.com');
-          request.headers.set('cookie', cookie);
-          const response = await send(request);
-          cookie ||= response.headers.getSetCookie()[0].split(';')[0];
-          return response;
-        };
-        const order = (await import('./spa-client.ts')).shopAt('${url}');
-        console.log(JSON.stringify([...(await Promise.all([order('tea'), order('tea')])), await order('tea')]));`;
-      assert.equal(
-        (await run(['--input-type=module', '-e', script])).stdout,
-        '[{"id":1},{"id":1},{"id":2}]\n',
-      );
     },
   ],
   'rows.ts': [
@@ -192,7 +182,7 @@ const CHECKS = {
     async (t) => {
       const { visitor } = await serve(t, 'api.ts');
       const ids = [];
-      for (const authorization of ['a', 'a', 'b'])
+      for (const authorization of ['Bearer a', 'Bearer a', 'Bearer b'])
         ids.push((await visitor.postJson('/orders', {}, { authorization, 'idempotency-key': 'k' })).json.id);
       assert.deepEqual(ids, [1, 1, 2]);
       assertRefused(await visitor.postJson('/orders', {}), 400, 'key_missing');
@@ -219,10 +209,13 @@ const CHECKS = {
         for (const payload of [1, 1, 1, 2]) await gate.run('key', () => {}, { payload }).catch(() => {});
         const [{ metrics: counters }] = (await reader.collect()).resourceMetrics.scopeMetrics;
         console.log(counters.map(({ descriptor, dataPoints }) => descriptor.name + '=' + dataPoints[0].value).join());`;
-      const { stdout } = await run(['--input-type=module', '-e', source]);
+      const cwd = projectFolder(EXTRAS);
+      writeExamples(cwd);
+      await assertCompiles(['monitoring.ts'], { cwd });
+      const { stdout } = await run(['--input-type=module', '-e', source], { cwd });
       assert.equal(
         stdout,
-        '{"name":"refused","code":"payload_changed","reportOnly":false}\noncegate.claimed=1,oncegate.replayed=2,oncegate.refused=1\n',
+        '{"name":"refused","code":"payload_changed","reason":"other_payload","reportOnly":false}\noncegate.claimed=1,oncegate.replayed=2,oncegate.refused=1\n',
       );
     },
   ],
@@ -303,24 +296,6 @@ const CHECKS = {
     },
     needsExtras,
   ],
-  'sveltekit/': [
-    async (t) => {
-      const cwd = projectFolder(EXTRAS);
-      writeExamples(cwd, 'sveltekit/');
-      writeFileSync(join(cwd, 'src/app.html'), '<!doctype html>%sveltekit.head%<div>%sveltekit.body%</div>');
-      const config = `import adapter from '@sveltejs/adapter-node';
-        import { sveltekit } from '@sveltejs/kit/vite';
-        export default { plugins: [sveltekit({ adapter: adapter() })] };`;
-      writeFileSync(join(cwd, 'vite.config.js'), config);
-      await promisify(execFile)(NODE_24, [extra('vite/bin/vite.js'), 'build'], { cwd });
-      await assertOrdersOnce(
-        await startQuietServer(t, NODE_24, ['build'], { cwd, env: { HOST: '127.0.0.1' } }),
-        {},
-        '/checkout',
-      );
-    },
-    needsExtras,
-  ],
 };
 
 for (const [file, [check, needs = {}]] of Object.entries(CHECKS))
@@ -328,18 +303,30 @@ for (const [file, [check, needs = {}]] of Object.entries(CHECKS))
 
 test('the TypeScript examples compile', () =>
   assertCompiles(
-    EXAMPLES.map(({ file }) => file ?? '').filter((file) => /^[^/]+\.ts$/.test(file) && file !== 'nest.ts'),
+    EXAMPLES.map(({ file }) => file ?? '').filter(
+      (file) => /^[^/]+\.ts$/.test(file) && !/^(nest|monitoring)/.test(file),
+    ),
     { cwd: folder },
   ));
 
 test('every code block is checked', () => {
-  // next/ is built with the Next.js adapter's tests, and orm/ has a test file of its own. The rest are read by other examples.
-  const covered = [...Object.keys(CHECKS), 'next/', 'orm/', 'common.ts', 'spa-api.ts', 'messages'];
+  // next/ is built with the Next.js adapter's tests, and orm/ and the applications have test files of their own. The rest are read by other examples.
+  const BUILT = ['spa/', 'sveltekit/', 'react-router/', 'astro/', 'nuxt/'];
+  const covered = [...Object.keys(CHECKS), 'next/', 'orm/', 'spa-api.ts', 'messages', ...BUILT];
   const unchecked = EXAMPLES.filter(
     ({ language, file }) =>
       !['sh', 'mermaid'].includes(language) && !covered.some((name) => file?.startsWith(name)),
   );
   assert.deepEqual(unchecked, []);
+});
+
+test('no example imports a file that the docs do not show', () => {
+  const shown = EXAMPLES.map(({ file }) => file);
+  const missing = EXAMPLES.flatMap(({ file, code }) =>
+    [...code.matchAll(/from '(\.[^']*)'/g)].map(([, target]) => posix.join(posix.dirname(file), target)),
+  ).filter((file) => !shown.includes(file));
+  // Prisma writes that one.
+  assert.deepEqual(missing, ['orm/generated/index.js']);
 });
 
 test('every link leads to a file, and to a heading in it', () => {

@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import express from 'express';
 import Database from 'libsql';
-import { createGate } from 'oncegate';
+import { createGate, memoryStore } from 'oncegate';
+import csurf from 'oncegate/csurf';
 import { readForm } from 'oncegate/forms';
 import { inRequest } from '../forms/page.js';
 import {
@@ -17,7 +19,7 @@ import {
 import { DRIVERS } from '../support/drivers.js';
 import { scratchFolder } from '../support/files.js';
 import { sqliteFile } from '../support/fleet.js';
-import { send } from '../support/http.js';
+import { send, serve, Visitor } from '../support/http.js';
 import { checkout, FORM, LONG_NAME, sampleApp2 } from './app-2.js';
 
 const read = (name) => JSON.parse(readFileSync(new URL(name, import.meta.url), 'utf8'));
@@ -127,4 +129,25 @@ test('the hidden fields of an open form still give its exact values, its rows an
     [input.at, input.rows, await input.photo.text()],
     [new Date('2030-01-31T14:30:15Z'), FORM.model.rows, 'bytes'],
   );
+});
+
+test('a form behind oncegate/csurf finds its record', async (t) => {
+  const { cookie, body, id, fingerprint, outcome } = samples.resentForm;
+  const store = memoryStore();
+  const claim = {
+    id,
+    kind: 'token',
+    owner: 'sample',
+    fingerprint,
+    expiresAt: Date.now() + 60_000,
+    lease: 1000,
+  };
+  store.claim(claim);
+  store.record(claim, outcome);
+  const app = express().use(express.urlencoded(), csurf({ cookie: true, gate: createGate({ store }) }));
+  const answer = await new Visitor(await serve(t, app)).post('/orders', body, {
+    cookie,
+    accept: 'text/html',
+  });
+  assert.deepEqual([answer.status, answer.headers.location, answer.replayed], [303, '/orders/1', true]);
 });

@@ -21,7 +21,9 @@ test('a client that does not prefer HTML gets problem+json', async (t) => {
       title: 'Forbidden',
       status: 403,
       code: 'token_missing',
+      reason: 'no_token',
       detail: 'The request carries no token.',
+      hint: json.hint,
     });
   }
 });
@@ -88,7 +90,7 @@ test('events tell what happened, and hold no token, cookie or secret', async (t)
     claimed: [where, where],
     released: [where],
     replayed: [where],
-    refused: [{ ...where, code: 'payload_changed', reportOnly: false }],
+    refused: [{ ...where, code: 'payload_changed', reason: 'other_payload', reportOnly: false }],
   });
 });
 

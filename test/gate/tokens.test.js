@@ -12,7 +12,7 @@ const DAY = 86_400_000;
 const identify = (req) => req.headers['x-user'];
 
 test('no altered token is accepted, and none of them spends the real one', async (t) => {
-  const shop = await site(t, { options: { identify } });
+  const shop = await site(t, { gate: { secret: SECRET }, options: { identify } });
   const visitor = new Visitor(shop.url, { 'x-user': 'session-1' });
   const token = await visitor.token(formWith({ action: '/orders' }));
   const refused = async (_csrf) => {

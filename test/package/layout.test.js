@@ -72,7 +72,7 @@ test(`no folder has more than ${MOST_FILES} files`, () => {
 
 test('each public export has a comment', () => {
   const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-  const entries = [...JSON.stringify(exports).matchAll(/dist\/([\w/-]+)\.js/g)].map(
+  const entries = [...JSON.stringify(exports).matchAll(/"default":"\.\/dist\/([\w/-]+)\.js/g)].map(
     ([, file]) => `${file}.ts`,
   );
   const declaration = /^export (?:async )?(?:function|const|class|interface|type) (\w+)/gm;

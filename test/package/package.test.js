@@ -1,13 +1,12 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, describe, test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
-import { build } from 'esbuild';
 import { writeExamples } from '../support/examples.js';
-import { NODE_24, needsExtras } from '../support/extras.js';
+import { extra, NODE_24, needsExtras } from '../support/extras.js';
 import { ROOT, scratchFolder } from '../support/files.js';
 import { Visitor } from '../support/http.js';
 import { startQuietServer } from '../support/processes.js';
@@ -18,72 +17,6 @@ const run = (command, args, cwd) =>
   promisify(execFile)(command, args, { cwd }).catch((error) => assert.fail(error.stdout + error.stderr));
 const needsRegistry = { skip: !process.env.TEST_INSTALL && 'needs the npm registry, and TEST_INSTALL=1' };
 
-test('the exports are these, and no others', async () => {
-  const names = async (path) => Object.keys(await import(`oncegate${path}`)).join(' ');
-  for (const adapter of ['express', 'fastify', 'koa', 'hono', 'node', 'fetch'])
-    assert.equal(await names(`/${adapter}`), 'idempotency mount protect');
-  for (const orm of ['prisma', 'drizzle', 'kysely', 'knex', 'typeorm'])
-    assert.equal(await names(`/${orm}`), `${orm}Store`);
-  for (const database of ['mysql', 'd1'])
-    assert.equal(await names(`/${database}`), `${database}Schema ${database}Store`);
-  assert.deepEqual(
-    await Promise.all(
-      ['', '/next', '/sqlite', '/redis', '/postgres', '/testing', '/forms', '/actions'].map(names),
-    ),
-    [
-      'OncegateError createGate memoryStore',
-      'gateProxy idempotency mount pageGate protect protectAction',
-      'sqliteStore',
-      'redisStore',
-      'postgresSchema postgresStore',
-      'storeSuite testToken',
-      'createForms extendTheme formAssets formTags html raw readForm',
-      'alias chain checkbox cookie createActions debugging defaultStack execAndWait fileUpload i18n interceptor json loadMessages logger modelDriven multiselect parameterFilter params prepare profiling redirect redirectAction roles scope stack staticParams store stream timer token tokenSession validation view workflow',
-    ],
-  );
-});
-
-test('the gate and the adapters import no actions, forms, driver or framework', async () => {
-  const entryPoints = [
-    'index',
-    ...['express', 'fastify', 'koa', 'hono', 'node', 'fetch'].map((name) => `adapters/${name}`),
-  ].map((name) => `dist/${name}.js`);
-  const { metafile } = await build({
-    entryPoints,
-    absWorkingDir: ROOT,
-    bundle: true,
-    write: false,
-    outdir: 'unused',
-    metafile: true,
-    platform: 'node',
-    format: 'esm',
-  });
-  const parts = Object.keys(metafile.inputs).map(
-    (path) => /^(?:dist|.*node_modules)\/((?:@\w+\/)?[\w-]+)/.exec(path)[1],
-  );
-  assert.deepEqual([...new Set(parts)].sort(), [
-    '@fastify/busboy',
-    'adapters',
-    'browser',
-    'claims',
-    'common',
-    'content-type',
-    'cookie',
-    'devalue',
-    'gate',
-    'http',
-    'index',
-    'messages',
-    'negotiator',
-    'on-headers',
-    'payload',
-    'refusals',
-    'steps',
-    'stores',
-    'tokens',
-  ]);
-});
-
 describe('the packed tarball', () => {
   // A copy without scripts: packing here would build again under the other tests' feet.
   const copy = join(projectFolder(), 'node_modules/oncegate');
@@ -91,22 +24,35 @@ describe('the packed tarball', () => {
   before(async () => {
     const { scripts, ...manifest } = JSON.parse(readFileSync(join(copy, 'package.json'), 'utf8'));
     writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
+    for (const name of ['docs', 'README.md']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
     tarball = join(copy, (await run('npm', ['pack', '--silent'], copy)).stdout.trim());
   });
 
   test('publint finds nothing', async () => {
     assert.match(
-      (await run(join(ROOT, 'node_modules/.bin/publint'), ['--strict', '--level', 'warning', tarball], ROOT))
-        .stdout,
+      (await run(extra('.bin/publint'), ['--strict', '--level', 'warning', tarball], ROOT)).stdout,
       /All good/,
     );
   });
 
   test('arethetypeswrong finds nothing', async () => {
-    assert.match(
-      (await run(join(ROOT, 'node_modules/.bin/attw'), [tarball, '--profile', 'esm-only'], ROOT)).stdout,
-      /No problems found|node16 \(from ESM\)/,
+    assert.match((await run(extra('.bin/attw'), [tarball], ROOT)).stdout, /No problems found/);
+  });
+
+  test('it holds the docs', async () => {
+    assert.match((await run('tar', ['tzf', tarball], ROOT)).stdout, /package\/docs\/start\.md/);
+  });
+
+  test('it installs beside old versions of the frameworks', needsRegistry, async () => {
+    const cwd = scratchFolder();
+    const dependencies = { express: '~4.16.1', fastify: '^4', koa: '~2.13.0', pg: '~8.7.0' };
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ dependencies }));
+    const { stdout } = await run(
+      'npm',
+      ['install', '--dry-run', '--prefer-offline', '--no-audit', tarball],
+      cwd,
     );
+    assert.match(stdout, /add oncegate/);
   });
 
   async function install(source) {

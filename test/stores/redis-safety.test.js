@@ -3,8 +3,6 @@ import { describe, test } from 'node:test';
 import { Cluster, Redis } from 'ioredis';
 import { createGate } from 'oncegate';
 import { redisStore } from 'oncegate/redis';
-import { createClient, createClientPool, createCluster, createSentinel } from 'redis';
-import { createClient as createClient4 } from 'redis4';
 import {
   follow,
   needsRedis,
@@ -17,6 +15,9 @@ import { loadExtra, needsExtras } from '../support/extras.js';
 import { assertRefused, SECRET } from '../support/http.js';
 import { site } from '../support/site.js';
 import { events, times, until } from '../support/timing.js';
+
+const { createClient, createClientPool, createCluster, createSentinel } = await loadExtra('redis');
+const { createClient: createClient4 } = await loadExtra('redis4');
 
 const DURABLE = ['--appendonly', 'yes', '--appendfsync', 'always'];
 

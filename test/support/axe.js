@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { extra } from './extras.js';
 
-const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
+const AXE = readFileSync(extra('axe-core/axe.min.js'), 'utf8');
 
 export async function assertAccessible(page) {
   await page.evaluate(AXE);

@@ -26,9 +26,9 @@ export const DRIVERS = {
   'node:sqlite': async (path) => onSqlite(new (await import('node:sqlite')).DatabaseSync(path)),
   ioredis: async (url) => onRedis(new (await import('ioredis')).Redis(url)),
   'ioredis cluster': async (url) => onRedis(new (await import('ioredis')).Cluster([url])),
-  'node-redis': async (url) => onRedis(await (await import('redis')).createClient({ url }).connect()),
+  'node-redis': async (url) => onRedis(await (await loadExtra('redis')).createClient({ url }).connect()),
   async 'node-redis cluster'(url) {
-    const cluster = (await import('redis')).createCluster({ rootNodes: [{ url }] });
+    const cluster = (await loadExtra('redis')).createCluster({ rootNodes: [{ url }] });
     await cluster.connect();
     return onRedis(cluster);
   },

@@ -16,23 +16,10 @@ export const EXAMPLES = PAGES.flatMap((page) =>
   ),
 );
 
-/** What the examples import as the application's own code. */
-const SHOP = `let orders = 0;
-export async function charge() { console.log('charged'); return ++orders; }
-export async function createAccount(email, age) { console.log('account', JSON.stringify([email, age])); }
-export const accountOf = async (authorization) => authorization;`;
-const SHOP_TYPES = `export function charge(item?: string): Promise<number>;
-export function createAccount(email: string, age: number): Promise<void>;
-export function accountOf(authorization: string | undefined): Promise<string | undefined>;`;
-
 /** Writes the examples below `prefix` into `folder`, listening on the port in PORT. */
 export function writeExamples(folder, prefix = '') {
   const chosen = EXAMPLES.filter(({ file }) => file?.startsWith(prefix) && (prefix || !file.includes('/')));
-  for (const { file, code } of [
-    ...chosen,
-    { file: `${prefix}shop.js`, code: SHOP },
-    { file: `${prefix}shop.d.ts`, code: SHOP_TYPES },
-  ]) {
+  for (const { file, code } of chosen) {
     const path = join(folder, file.slice(prefix.length));
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, code.replace(/\b3000\b/, 'Number(process.env.PORT)'));

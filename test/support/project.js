@@ -1,5 +1,7 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { EXTRAS } from './extras.js';
 import { ROOT, scratchFolder } from './files.js';
 
 /**
@@ -20,3 +22,7 @@ export function projectFolder(parent = join(ROOT, 'test')) {
   writeFileSync(join(folder, 'package.json'), '{ "name": "app", "type": "module" }');
   return folder;
 }
+
+/** oncegate/next, from a place where it finds Next.js. */
+export const loadNextAdapter = () =>
+  import(pathToFileURL(join(projectFolder(EXTRAS), 'node_modules/oncegate/dist/adapters/next.js')));

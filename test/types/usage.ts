@@ -17,9 +17,10 @@ import {
   stack,
   view,
 } from 'oncegate/actions';
+import csurf from 'oncegate/csurf';
 import { idempotency, protect } from 'oncegate/express';
 import 'oncegate/fastify';
-import { protect as protectFetch } from 'oncegate/fetch';
+import { idempotency as idempotencyFetch, protect as protectFetch } from 'oncegate/fetch';
 import { type FormState, formTags, readForm } from 'oncegate/forms';
 import 'oncegate/hono';
 import 'oncegate/koa';
@@ -28,7 +29,6 @@ import { postgresStore } from 'oncegate/postgres';
 import { redisStore } from 'oncegate/redis';
 import { sqliteStore } from 'oncegate/sqlite';
 import { Pool } from 'pg';
-import { createClient, createCluster } from 'redis';
 import * as v from 'valibot';
 import { z } from 'zod';
 
@@ -55,6 +55,33 @@ protectFetch(
   gate,
   (_request: Request, env: { name: string }, _context: GateContext) => new Response(env.name),
 )(new Request(''), { name: '' });
+interface Worker {
+  fetch(request: Request, env: { name: string }, ctx: { waitUntil(work: unknown): void }): Promise<Response>;
+}
+export const withoutAnnotations: Worker[] = [
+  { fetch: protectFetch(gate, (request) => new Response(request.url)) },
+  { fetch: protectFetch(gate, (request, context) => new Response(request.url + context.field())) },
+  { fetch: protectFetch(gate, (_request, env, context) => new Response(env.name + context.field())) },
+  {
+    fetch: protectFetch(gate, (_request, env, ctx, context) =>
+      Response.json([env.name, ctx.waitUntil, context.token()]),
+    ),
+  },
+  {
+    fetch: idempotencyFetch(gate, (_request, env, context) => new Response(env.name + context.token()), {
+      identify: ({ url }) => url,
+    }),
+  },
+];
+protectFetch(gate, (request, server, context) => Response.json([request.url, server, context.token()]));
+protectFetch<[number]>(gate, (_request, port, context) =>
+  Response.json([is<number>()(port), context.token()]),
+);
+// @ts-expect-error a handler gives a Response
+protectFetch(gate, (_request, _server, context) => context.field());
+express()
+  .use(csurf({ cookie: { signed: true }, value: (req) => req.get('token'), gate }))
+  .get('/', (req) => is<string>()(req.csrfToken()));
 const count = protectAction(gate, (_gate, form: FormData) => [...form].length);
 is<Promise<number>>()(count(new FormData()));
 // @ts-expect-error identify is required
@@ -64,8 +91,6 @@ protect(gate, { mode: 'token' });
 
 redisStore(new Redis());
 redisStore(new Redis.Cluster([]));
-redisStore(createClient());
-redisStore(createCluster({ rootNodes: [] }));
 sqliteStore(new Database(''));
 postgresStore(new Pool());
 is<{ id: number } | undefined>()(

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Busboy } from '@fastify/busboy';
+import busboy from '@fastify/busboy';
 import { FieldCollector, type Fields, MAX_FIELDS, overLimit } from '../../binding/fields.js';
 import { type Shape, shapeAt } from '../../binding/shapes/shape.js';
 import { parseName } from '../../binding/text/names.js';
@@ -56,10 +56,10 @@ function parseJson(bytes: string): unknown {
   }
 }
 
-function multipartParser(contentType: string, charset: string): InstanceType<typeof Busboy> {
+function multipartParser(contentType: string, charset: string): InstanceType<typeof busboy.Busboy> {
   try {
     const limits = { fieldSize: LOOK_AHEAD + 1 };
-    return new Busboy({
+    return new busboy.Busboy({
       headers: { 'content-type': contentType },
       defCharset: charset,
       preservePath: true,
@@ -71,7 +71,7 @@ function multipartParser(contentType: string, charset: string): InstanceType<typ
 }
 
 async function readMultipart(
-  parser: InstanceType<typeof Busboy>,
+  parser: InstanceType<typeof busboy.Busboy>,
   chunks: AsyncIterable<Uint8Array>,
   receive: Receiver,
 ): Promise<Form> {

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../../common/awaitable.js';
+import { recogniseAcrossCopies } from '../../common/copies.js';
 import { misuse } from '../../common/errors.js';
 import type { ActionContext, Outcome } from './context.js';
 
@@ -74,6 +75,8 @@ export class Step<Setting = never, Context = never> implements Interceptor {
     });
   }
 }
+
+recogniseAcrossCopies(Step, 'interceptor');
 
 const typeName = (value: unknown): string => (Array.isArray(value) ? 'list' : typeof value);
 

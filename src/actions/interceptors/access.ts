@@ -1,8 +1,9 @@
-import { misuse, OncegateError } from '../../common/errors.js';
+import { misuse, OncegateError, Refusal } from '../../common/errors.js';
 import { requestOf } from '../../gate/context.js';
 import { ProtectGuard } from '../../gate/protect.js';
 import type { GuardedRequest } from '../../gate/state/request.js';
 import { isSafeMethod } from '../../http/intent.js';
+import { isVouchedFor } from '../../http/origin.js';
 import { parsedPayload } from '../../payload/parsed.js';
 import { refusalText } from '../../refusals/answer.js';
 import { page, pageHeaders } from '../../refusals/page.js';
@@ -46,7 +47,8 @@ function tokenCheck(
     for (const [name, value] of Object.entries(decision.headers)) c.addHeader(name, value);
     c.addError(refusalText(decision, app.core.translations, c.locale));
     // What a genuine form said may be shown again. What a forged one said must not be.
-    if (isRecoverable(decision)) c.typed = c.fields;
+    const isGenuine = !(requestOf(state.gate)?.token instanceof Refusal) || isVouchedFor(state.exchange);
+    if (isRecoverable(decision) && isGenuine) c.typed = c.fields;
     // The result may well be the form's own page.
     c.data = await definition.prepare?.(c as never);
     return 'invalid.token';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JOB_PARAMETER, METHOD_PARAMETER } from '../../binding/form-state.js';
 import { AT_ONCE } from '../../claims/claims.js';
-import { codeFor } from '../../claims/denials.js';
+import { reasonFor } from '../../claims/denials.js';
 import { digest, randomText } from '../../common/crypto.js';
 import { Refusal } from '../../common/errors.js';
 import { escapeHtml } from '../../common/html.js';
@@ -82,7 +82,7 @@ async function poll(c: Invocation, ticket: string, { refresh, ttl }: WaitParams)
   if (found.state === 'done') return finished(c, found.outcome);
   if (found.state === 'free')
     throw new Refusal('token_expired', "This job is over, or is another browser's.");
-  if (found.state !== 'running') throw new Refusal(codeFor(found));
+  if (found.state !== 'running') throw new Refusal(reasonFor(found));
   c.progress = found.progress ? JSON.parse(found.progress) : undefined;
   const seconds = `${Math.ceil(refresh / 1000)}`;
   if (!wantsPage(c.state.exchange)) {

@@ -2,7 +2,7 @@ import { headers } from 'next/headers.js';
 import { decodeResult, encodeError, encodeValue } from '../../claims/stored-value.js';
 import type { Awaitable } from '../../common/awaitable.js';
 import { digest } from '../../common/crypto.js';
-import { OncegateError, type Refusal } from '../../common/errors.js';
+import { errorOf, OncegateError, type Refusal } from '../../common/errors.js';
 import { BOOLEAN, matching } from '../../common/options.js';
 import { type GateContext, markThrown } from '../../gate/context.js';
 import type { Gate } from '../../gate/gate.js';
@@ -81,11 +81,11 @@ async function perform<Result>(
       navigation ? NAVIGATION + navigation.digest : encodeError(error),
     );
     // A redirect must not tell of a success that was not committed.
-    if (navigation && refusal) throw new OncegateError(refusal.code, refusal.detail);
+    if (navigation && refusal) throw errorOf(refusal);
     throw error;
   }
   const refusal = await finish(200, (limit) => encodeValue(value, limit));
-  if (refusal) throw new OncegateError(refusal.code, refusal.detail);
+  if (refusal) throw errorOf(refusal);
   return value;
 }
 

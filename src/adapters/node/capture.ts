@@ -26,7 +26,7 @@ const SESSION_SAVE_POLL = 2;
 const SESSION_SAVE_LIMIT = 4000;
 
 /** While the end of a response waits for the store: what to do once it has left. */
-const WAITING = Symbol('oncegate.waiting');
+const WAITING = Symbol.for('oncegate.waiting');
 
 type Held = ServerResponse & { [WAITING]?: Array<() => void> | undefined };
 

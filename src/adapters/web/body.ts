@@ -40,3 +40,27 @@ export function freeingBodyAtEnd(response: Response, request: Request, kept: Kep
   });
   return new Response(body, response);
 }
+
+const BODY_MEMBERS = [
+  'arrayBuffer',
+  'blob',
+  'body',
+  'bodyUsed',
+  'bytes',
+  'clone',
+  'formData',
+  'json',
+  'signal',
+  'text',
+];
+
+/** Has a request whose body is used up read from its copy. Some frameworks cannot be given another request. */
+export function readThrough(original: Request, copy: Request): void {
+  for (const name of BODY_MEMBERS) {
+    const get = (): unknown => {
+      const member: unknown = Reflect.get(copy, name);
+      return typeof member === 'function' ? member.bind(copy) : member;
+    };
+    Reflect.defineProperty(original, name, { configurable: true, get });
+  }
+}

@@ -13,7 +13,7 @@ import {
   type Replacement,
 } from '../../http/exchange.js';
 import { forwarded } from '../shared/forwarded.js';
-import { chunksOf, freeBody, freeingBodyAtEnd, streamOf } from './body.js';
+import { chunksOf, freeBody, freeingBodyAtEnd, readThrough, streamOf } from './body.js';
 import { captureResponse } from './capture.js';
 import { Disconnect } from './disconnect.js';
 import { outgoingHeaders } from './headers.js';
@@ -77,6 +77,7 @@ export class WebExchange<Native> implements Exchange<Native> {
         body: streamOf(kept.chunks, () => kept.close()),
         duplex: 'half',
       } as RequestInit);
+      readThrough(request, this.request);
     };
     return { chunks: chunksOf(request.body), giveBack };
   }

@@ -1,3 +1,4 @@
+import { recogniseAcrossCopies } from '../../common/copies.js';
 import { escapeHtml } from '../../common/html.js';
 
 /** Markup that is safe to output as it is. Handlebars and Hono's JSX recognise it. */
@@ -8,6 +9,8 @@ export class Html extends String {
     return this.toString();
   }
 }
+
+recogniseAcrossCopies(Html, 'html');
 
 /** Text is escaped, `Html` is not, lists are joined, and null, undefined and false are nothing. */
 export type Content =

@@ -2,7 +2,7 @@ import { CHECKBOX_MARKER, FOR_CHECKBOX, LIST_MARKER } from '../../binding/fields
 import { TICKED_MARKER } from '../../binding/markers.js';
 import { readBoolean, Unreadable } from '../../binding/text/convert.js';
 import { parseName } from '../../binding/text/names.js';
-import { withoutIndexes } from '../../common/field-names.js';
+import { withoutIndexes } from '../../messages/field-names.js';
 import { attributes, tagError } from '../markup/attributes.js';
 import { type Content, type Html, html } from '../markup/html.js';
 import { fieldAt } from '../state/field.js';

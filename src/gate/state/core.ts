@@ -193,6 +193,7 @@ export const CORE = Symbol.for('oncegate.core');
 
 export function coreOf(gate: unknown, caller: string): Core {
   const core = (gate as { [CORE]?: Core } | undefined)?.[CORE];
-  if (!core) throw misuse(`${caller} takes the result of createGate() as its first argument.`);
+  if (!core)
+    throw misuse(`${caller} takes the result of createGate() as its first argument: ${caller}(gate).`);
   return core;
 }

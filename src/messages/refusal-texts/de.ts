@@ -19,6 +19,9 @@ export const de: typeof en = {
   'oncegate.token_expired.title': 'Dieses Formular ist abgelaufen',
   'oncegate.token_expired':
     'Diesmal wurde nichts ausgeführt. Falls Sie dieses Formular schon einmal gesendet haben, wurde es vielleicht bereits verarbeitet. Prüfen Sie das, bevor Sie es erneut senden.',
+  'oncegate.restarted.title': 'Der Server wurde neu gestartet',
+  'oncegate.restarted':
+    'Diese Seite stammt aus der Zeit vor dem Neustart, daher wurde diesmal nichts ausgeführt. Falls Sie das Formular schon einmal gesendet haben, wurde es möglicherweise bereits verarbeitet. Prüfen Sie das, bevor Sie es erneut senden.',
   'oncegate.duplicate.title': 'Dies wurde bereits gesendet',
   'oncegate.duplicate': 'Wir haben es schon erhalten und kein zweites Mal verarbeitet.',
   'oncegate.in_progress.title': 'Wir arbeiten noch daran',

@@ -16,6 +16,9 @@ export const en = {
   'oncegate.token_expired.title': 'This form has expired',
   'oncegate.token_expired':
     'Nothing was done this time. If you sent this form before, it may already have gone through, so check before you send it again.',
+  'oncegate.restarted.title': 'The server has restarted',
+  'oncegate.restarted':
+    'This page is from before the restart, so nothing was done this time. If you sent this form before, it may already have gone through, so check before you send it again.',
   'oncegate.duplicate.title': 'This was already sent',
   'oncegate.duplicate': 'We received it earlier, and did not handle it a second time.',
   'oncegate.in_progress.title': 'We are still working on this',

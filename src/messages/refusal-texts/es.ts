@@ -18,6 +18,9 @@ export const es: typeof en = {
   'oncegate.token_expired.title': 'Este formulario ha caducado',
   'oncegate.token_expired':
     'Esta vez no se hizo nada. Si ya envió este formulario, puede que ya se haya procesado. Compruébelo antes de volver a enviarlo.',
+  'oncegate.restarted.title': 'El servidor se ha reiniciado',
+  'oncegate.restarted':
+    'Esta página es anterior al reinicio, así que esta vez no se ha hecho nada. Si ya envió este formulario, puede que se haya procesado. Compruébelo antes de enviarlo de nuevo.',
   'oncegate.duplicate.title': 'Esto ya se envió',
   'oncegate.duplicate': 'Ya lo habíamos recibido y no lo procesamos por segunda vez.',
   'oncegate.in_progress.title': 'Todavía lo estamos procesando',

@@ -18,6 +18,9 @@ export const fr: typeof en = {
   'oncegate.token_expired.title': 'Ce formulaire a expiré',
   'oncegate.token_expired':
     'Rien n’a été fait cette fois. Si vous avez déjà envoyé ce formulaire, il a peut-être été traité. Vérifiez avant de le renvoyer.',
+  'oncegate.restarted.title': 'Le serveur a redémarré',
+  'oncegate.restarted':
+    'Cette page date d’avant le redémarrage, donc rien n’a été fait cette fois. Si vous avez déjà envoyé ce formulaire, il a peut-être été traité. Vérifiez-le avant de le renvoyer.',
   'oncegate.duplicate.title': 'Ceci a déjà été envoyé',
   'oncegate.duplicate': 'Nous l’avons déjà reçu et ne l’avons pas traité une seconde fois.',
   'oncegate.in_progress.title': 'Le traitement est en cours',

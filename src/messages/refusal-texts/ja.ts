@@ -19,6 +19,9 @@ export const ja: typeof en = {
   'oncegate.token_expired.title': 'このフォームは有効期限が切れています',
   'oncegate.token_expired':
     '今回は何も実行していません。以前にこのフォームを送信した場合は、すでに処理されている可能性があります。再送信する前にご確認ください。',
+  'oncegate.restarted.title': 'サーバーが再起動しました',
+  'oncegate.restarted':
+    'このページは再起動の前に開かれたため、今回は何も実行されていません。以前にこのフォームを送信した場合は、すでに処理されている可能性があります。確認してから再送信してください。',
   'oncegate.duplicate.title': 'すでに送信されています',
   'oncegate.duplicate': '以前に受け付けているため、重複して処理していません。',
   'oncegate.in_progress.title': '現在処理中です',

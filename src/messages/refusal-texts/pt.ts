@@ -18,6 +18,9 @@ export const pt: typeof en = {
   'oncegate.token_expired.title': 'Este formulário expirou',
   'oncegate.token_expired':
     'Nada foi feito desta vez. Se você já enviou este formulário, ele pode já ter sido processado. Verifique antes de enviá-lo novamente.',
+  'oncegate.restarted.title': 'O servidor foi reiniciado',
+  'oncegate.restarted':
+    'Esta página é anterior ao reinício, por isso nada foi feito desta vez. Se você já enviou este formulário, ele pode ter sido processado. Verifique antes de enviá-lo de novo.',
   'oncegate.duplicate.title': 'Isto já foi enviado',
   'oncegate.duplicate': 'Já o tínhamos recebido e não o processamos uma segunda vez.',
   'oncegate.in_progress.title': 'Ainda estamos processando',

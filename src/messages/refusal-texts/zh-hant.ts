@@ -15,6 +15,9 @@ export const zhHant: typeof en = {
   'oncegate.token_expired.title': '此表單已過期',
   'oncegate.token_expired':
     '本次未執行任何操作。如果您先前送出過此表單，它可能已經生效，請先確認再重新送出。',
+  'oncegate.restarted.title': '伺服器已重新啟動',
+  'oncegate.restarted':
+    '此頁面是在重新啟動之前開啟的，因此這次未執行任何操作。如果您先前送出過此表單，它可能已經生效，請先確認再重新送出。',
   'oncegate.duplicate.title': '此內容已送出過',
   'oncegate.duplicate': '我們先前已經收到，沒有重複處理。',
   'oncegate.in_progress.title': '正在處理中',

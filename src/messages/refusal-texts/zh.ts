@@ -15,6 +15,9 @@ export const zh: typeof en = {
   'oncegate.token_expired.title': '此表单已过期',
   'oncegate.token_expired':
     '本次未执行任何操作。如果您之前提交过此表单，它可能已经生效，请先确认再重新提交。',
+  'oncegate.restarted.title': '服务器已重启',
+  'oncegate.restarted':
+    '此页面是在重启之前打开的，因此本次未执行任何操作。如果您之前提交过此表单，它可能已经生效，请先确认再重新提交。',
   'oncegate.duplicate.title': '此内容已提交过',
   'oncegate.duplicate': '我们之前已经收到，没有重复处理。',
   'oncegate.in_progress.title': '正在处理中',

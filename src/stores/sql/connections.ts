@@ -1,7 +1,9 @@
+import { sharedByCopies } from '../../common/copies.js';
+
 /** Shorter than the gate waits for the store, so that the error says what is wrong. */
 const LONGEST_WAIT = 1300;
 
-const byPool = new WeakMap<object, Connections>();
+const byPool = sharedByCopies('connections', () => new WeakMap<object, Connections>());
 
 /**
  * Keeps transactions from taking a pool's last connection. Handlers that also query through the pool would

@@ -1,0 +1,124 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Request } from 'express';
+import { after, isPromise } from '../common/awaitable.js';
+import { sharedByCopies } from '../common/copies.js';
+import { misuse } from '../common/errors.js';
+import type { GateContext } from '../gate/context.js';
+import { createGate, type Gate } from '../gate/gate.js';
+import { type PageToken, ResentFormGuard } from '../gate/resent-forms.js';
+import type { Answer } from '../http/answer.js';
+import { queryOf } from '../http/url.js';
+import { badToken } from './csurf/error.js';
+import { CsurfExchange, isInExpress } from './csurf/exchange.js';
+import { guessLogin } from './csurf/login.js';
+import { type CsurfCookieOptions, inCookie, inSession, type SecretPlace, secretIn } from './csurf/secret.js';
+import { isTokenFor, tokenMaker } from './csurf/token.js';
+import { removeUploads } from './node/files.js';
+import { sendAnswer } from './node/headers.js';
+import { wrongMount } from './shared/wrong-mount.js';
+
+declare global {
+  namespace Express {
+    interface Request {
+      csrfToken(): string;
+      gate: GateContext;
+    }
+  }
+}
+
+/** csurf's options, and `gate`. As with csurf, others are ignored. */
+export interface CsurfOptions {
+  /** Keeps the browser's secret in a cookie, and not in the session. */
+  cookie?: boolean | CsurfCookieOptions | undefined;
+  /** The property of the request that holds the session. Default `session`. */
+  sessionKey?: string | undefined;
+  /** Default GET, HEAD and OPTIONS. */
+  ignoreMethods?: readonly string[] | undefined;
+  /** Gives the request's token. Default: `_csrf` in the body or the query, or one of csurf's four headers. */
+  value?: ((req: Request) => unknown) | undefined;
+  saltLength?: number | undefined;
+  secretLength?: number | undefined;
+  /** A gate with a shared store, to catch a duplicate that reaches another process. */
+  gate?: Gate | undefined;
+}
+
+type Next = (error?: unknown) => void;
+
+const FIELD = '_csrf';
+const HEADERS = ['csrf-token', 'xsrf-token', 'x-csrf-token', 'x-xsrf-token'];
+
+/** The token of each request that has passed. An application may mount csurf both for all routes and for one. */
+const passed = sharedByCopies('csurf.passed', () => new WeakMap<IncomingMessage, PageToken>());
+
+function tokenIn(req: Request): unknown {
+  const inHeaders = (): unknown => HEADERS.map((name) => req.headers[name]).find(Boolean);
+  return req.body?.[FIELD] || (req.query ?? queryOf(req.url))?.[FIELD] || inHeaders();
+}
+
+function checkOptions({ ignoreMethods = [], saltLength = 1, secretLength = 1, gate }: CsurfOptions): void {
+  if (!Array.isArray(ignoreMethods)) throw new TypeError('option ignoreMethods must be an array');
+  for (const [name, length] of Object.entries({ saltLength, secretLength }))
+    if (!Number.isFinite(length) || length < 1)
+      throw new TypeError(`option ${name} must be finite number > 1`);
+  if (gate !== undefined && typeof gate?.run !== 'function')
+    throw misuse('csurf needs "gate" to be the result of createGate().');
+}
+
+/**
+ * Stands in for the csurf package, in Express and Connect. A form that a browser sends again from the same
+ * page, with the same content, also runs once.
+ *
+ * @example
+ * app.use(express.urlencoded({ extended: false }), csurf({ cookie: true }));
+ */
+export default function csurf(
+  options?: CsurfOptions,
+): (req: IncomingMessage, res: ServerResponse, next: Next) => void {
+  const given = options ?? {};
+  checkOptions(given);
+  const { cookie, ignoreMethods = ['GET', 'HEAD', 'OPTIONS'] } = given;
+  const [sessionKey, value] = [given.sessionKey || 'session', given.value || tokenIn];
+  const isInCookie = cookie === true || typeof cookie === 'object';
+  const place: SecretPlace = isInCookie
+    ? inCookie({ ...(cookie as CsurfCookieOptions) })
+    : inSession(sessionKey);
+  const ignored = new Set(ignoreMethods.map((method) => method.toUpperCase()));
+
+  const guardWith = (releaseOn?: number[]): ResentFormGuard =>
+    new ResentFormGuard(
+      given.gate ?? sharedByCopies('csurf.gate', createGate),
+      { identify: (req: IncomingMessage) => guessLogin(req, sessionKey), releaseOn },
+      (req: IncomingMessage) => passed.get(req) as PageToken,
+    );
+  // Connect does not show whether a 4xx is the application's answer or another service's error after a charge.
+  const [inExpress, inConnect] = [guardWith(), guardWith([])];
+
+  return function csrf(req, res, next) {
+    if (!res?.setHeader) return wrongMount('express', req, next);
+    const hint = place.lacks(req);
+    if (hint) return next(Object.assign(new Error('misconfigured csrf'), { hint }));
+    const secret = secretIn(place, req);
+    const csrfToken = tokenMaker(place, req, res, given);
+    Object.assign(req, { csrfToken });
+    const exchange = new CsurfExchange(req, res);
+    const guard = isInExpress(req) ? inExpress : inConnect;
+    if (ignored.has(exchange.method)) return next();
+
+    const text = value(req as Request);
+    if (!secret || !isTokenFor(secret, text))
+      return next(badToken(exchange, !text ? 'no_token' : secret ? 'other_browser' : 'no_cookie'));
+    if (passed.has(req)) return next();
+    passed.set(req, { text, secret, field: FIELD, renew: csrfToken });
+
+    const context = guard.open(exchange, undefined);
+    (req as Request).gate ??= context;
+    // Only a script can set a header.
+    if (HEADERS.some((name) => req.headers[name])) return next();
+    const result = after(guard.decide(context), (answer) => {
+      if (!answer) return next();
+      removeUploads(req);
+      sendAnswer(res, answer as Answer);
+    });
+    if (isPromise(result)) result.then(undefined, next);
+  };
+}
