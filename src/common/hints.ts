@@ -21,7 +21,7 @@ function hintsFor({ field, origin, host }: HintFacts): Record<RefusalReason, str
     null_origin:
       'Send "Referrer-Policy: same-origin" with the page in place of "no-referrer", which is helmet\'s default, or use HTTPS.',
     other_host: `The Origin header says ${from}, and the server knows itself as ${named(host, 'another host')}. Pass the Host header through your proxy, or trust the proxy (${TRUST_PROXY}), or use ${trustIt}.`,
-    no_token: `Put the gate's field() in the form, which sends "${field}", or send a token in the X-CSRF-Token header. In a single-page app, use createFetch from oncegate/client. Exempt a webhook or an API route with the option "skip".`,
+    no_token: `Put the gate's field() in the form, which sends "${field}", or send a token in the X-CSRF-Token header. For Ajax, use oncegate.fetch of the page script, or createFetch from oncegate/client, and give protect the option endpoints: true. Exempt a webhook or an API route with the option "skip".`,
     token_too_late: `Put the field "${field}" before any file in the form, or send the token in the X-CSRF-Token header.`,
     no_cookie:
       'Send the Cookie header that came with the token. A fetch to another origin needs credentials: "include". Another site or a frame needs createGate({ cookie: { sameSite: "none", secure: true } }). A cached or prerendered page sets no cookie.',
@@ -37,7 +37,7 @@ function hintsFor({ field, origin, host }: HintFacts): Record<RefusalReason, str
       '"identify" gives another id than when the token was issued. Render the page again after a login or a logout. For an anonymous visitor, "identify" must give undefined, and not an id that changes.',
     too_old: 'Raise "ttl" if people keep this page open for longer.',
     restarted:
-      'The server restarted, or the token came from another process or another call of createGate. Forms outlive that with createGate({ secret, store }) and a store such as sqliteStore.',
+      'The server restarted, or the token came from another process or another call of createGate. Forms outlive that with createGate({ secret, store }) and a store such as sqliteStore. If the restart also ended the login, reload the page.',
     store_forgot:
       'The store was emptied, restarted or full after the token was issued. Give it persistence, or raise "maxBytes" of the memory store.',
     already_done:

@@ -2,7 +2,7 @@ import { misuse } from '../common/errors.js';
 import type { Exchange, OutgoingHeaders } from '../http/exchange.js';
 import { pathOf, withPlainPath } from '../http/url.js';
 import { boundUrl, signToken, type Token } from './format.js';
-import type { Browser, TokenSettings } from './settings.js';
+import { type Browser, identityAfterHandler, type TokenSettings } from './settings.js';
 
 /** What the application chooses about a token. */
 export type TokenKind = Pick<Token, 'reusable' | 'scope' | 'ttl'>;
@@ -22,7 +22,7 @@ export class TokenIssuer {
   /** A token for a page. `url` is where it will be sent, and counts only if `kind` has a scope. */
   issue(kind: TokenKind, url = ''): string {
     this.markPrivate();
-    return this.sign(kind, url, (cookie) => {
+    return this.sign(kind, url, this.browser.identity(), (cookie) => {
       if (this.headersSent) {
         throw misuse(
           'the token needs a cookie, but the headers have been sent. Call token() before the first write.',
@@ -34,22 +34,15 @@ export class TokenIssuer {
 
   /** Puts the next token in the response's `X-CSRF-Token` header, for a client that sent its own that way. */
   sendNext(kind: TokenKind): void {
-    this.exchange.beforeHeaders((headers) => {
-      const token = this.issueLate(kind, headers);
-      if (token) headers.set('x-csrf-token', token);
-    });
+    this.exchange.beforeHeaders((headers) => headers.set('x-csrf-token', this.issueLate(kind, headers)));
   }
 
   /** A token for this request's own URL, for a header of a response that is about to leave. */
-  issueLate(kind: TokenKind, headers: OutgoingHeaders): string | undefined {
-    try {
-      const token = this.sign(kind, this.browser.url, (cookie) => headers.append('set-cookie', cookie));
-      keepPrivate(headers);
-      return token;
-    } catch {
-      // A logout can leave "identify" with nothing to read. That must not fail the response.
-      return undefined;
-    }
+  issueLate(kind: TokenKind, headers: OutgoingHeaders): string {
+    const setCookie = (cookie: string): void => headers.append('set-cookie', cookie);
+    const token = this.sign(kind, this.browser.url, identityAfterHandler(this.browser), setCookie);
+    keepPrivate(headers);
+    return token;
   }
 
   /** Keeps the response out of shared caches, because it holds something that is for this browser alone. */
@@ -64,9 +57,13 @@ export class TokenIssuer {
     });
   }
 
-  private sign({ reusable, scope, ttl }: TokenKind, url: string, setCookie: (value: string) => void): string {
+  private sign(
+    { reusable, scope, ttl }: TokenKind,
+    url: string,
+    identity: string | undefined,
+    setCookie: (value: string) => void,
+  ): string {
     const { store, keys, field, basePath } = this.settings;
-    const identity = this.browser.identity();
     // An empty store refuses tokens from before it noticed that it was empty. So it looks before this one is dated.
     this.settings.beforeIssue();
     const issuedAt = this.settings.now();

@@ -24,3 +24,12 @@ export interface Browser {
   /** Who is logged in. It is asked anew each time, because a handler may log someone in or out. */
   identity(): string | undefined;
 }
+
+/** A logout that destroys the session leaves "identify" with nothing to read. Then nobody is logged in. */
+export function identityAfterHandler(browser: Browser): string | undefined {
+  try {
+    return browser.identity();
+  } catch {
+    return undefined;
+  }
+}

@@ -43,6 +43,20 @@ test('oncegate/client can be imported and set up on a server, and changes nothin
   assert.deepEqual([typeof createFetch(), rest, Object.keys(globalThis), fetch], ['function', {}, ...before]);
 });
 
+test('a token endpoint that is missing is named in the console', async (t) => {
+  const { createFetch } = await import('oncegate/client');
+  const logged = t.mock.method(console, 'error', () => {});
+  const url = await serve(
+    t,
+    express().post('/open', (_req, res) => res.send('ran')),
+  );
+  const response = await createFetch({ endpoint: `${url}/oncegate/token` })(`${url}/open`, {
+    method: 'POST',
+  });
+  assert.equal(await response.text(), 'ran');
+  assert.match(logged.mock.calls[0].arguments[0], /no token from http.*\/oncegate\/token.*endpoints: true/);
+});
+
 describe('a React app with its API on another origin', needsBrowser, () => {
   const newPage = useBrowser();
 

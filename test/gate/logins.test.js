@@ -5,7 +5,7 @@ import cookieParser from 'cookie-parser';
 import express from 'express';
 import session from 'express-session';
 import { assertRefused, SECRET, Visitor } from '../support/http.js';
-import { site } from '../support/site.js';
+import { formWith, site } from '../support/site.js';
 import { movableClock } from '../support/timing.js';
 
 const BROWSER = { accept: 'text/html' };
@@ -112,4 +112,21 @@ test('a form from an ended session never runs, gives a script no new token, and 
     [seen, headers['x-csrf-token'], shop.runs],
     [[['token_invalid', 'login_changed']], undefined, 1],
   );
+});
+
+test("a script's logout that destroys the session gets a token for nobody, and false means nobody", async (t) => {
+  const { visitor } = await site(t, {
+    options: { identify: (req) => Boolean(req.session.user) && req.sessionID },
+    mount: (guard) => [session({ secret: SECRET, resave: false, saveUninitialized: false }), guard],
+    handler: (req, res) =>
+      req.session.user
+        ? req.session.destroy(() => res.end('out'))
+        : res.end(Object.assign(req.session, { user: 'in' }).user),
+  });
+  let token = await visitor.token(formWith({ reusable: true }));
+  for (const expected of ['in', 'out', 'in']) {
+    const { text, headers } = await visitor.post('/switch', {}, { 'x-csrf-token': token });
+    assert.equal(text, expected);
+    token = headers['x-csrf-token'];
+  }
 });

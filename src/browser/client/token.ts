@@ -14,6 +14,11 @@ export class ClientToken {
       const url = new URL(endpoint);
       url.searchParams.set('reusable', '');
       this.loading ??= askEndpoint(url.href).then((token) => {
+        // The call goes all the same, since its route may need no token. Its refusal could not name this cause.
+        if (!token)
+          console.error(
+            `oncegate: no token from ${url}. Give protect the option endpoints: true, and check the path, your proxy and createFetch({ endpoint }).`,
+          );
         this.current = token;
         this.loading = undefined;
       });

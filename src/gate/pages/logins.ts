@@ -4,6 +4,7 @@ import { Refusal } from '../../common/errors.js';
 import { COOKIE_REPLAY_WINDOW } from '../../common/limits.js';
 import { type Answer, cookiesIn } from '../../http/answer.js';
 import { isPasswordName } from '../../refusals/sensitive.js';
+import { identityAfterHandler } from '../../tokens/settings.js';
 import type { VerifiedToken } from '../../tokens/verify.js';
 import type { GuardedRequest } from '../state/request.js';
 import { isSignalCookie } from './answer-signal.js';
@@ -28,12 +29,7 @@ const receiptOf = ({ parts }: VerifiedToken): string => `got-${parts.nonce}`;
 export function loginMark(request: GuardedRequest): string | undefined {
   const token = tokenOf(request);
   if (!token) return undefined;
-  let identity: string | undefined;
-  try {
-    identity = request.identity();
-  } catch {
-    // A logout has left "identify" with nothing to read.
-  }
+  const identity = identityAfterHandler(request);
   return identity === token.identity ? undefined : markOf(token, identity);
 }
 

@@ -19,7 +19,6 @@ export function keepXsrfCookie(request: GuardedRequest): void {
     // A store that has lost its records refuses a token that still looks good.
     if (headers.status !== 403 && hasFreshCookie(request)) return;
     const token = request.issuer.issueLate({ reusable: true, scope: 'n', ttl: core.ttl }, headers);
-    if (!token) return void headers.append('set-cookie', request.cookies.serializeNamed(XSRF_COOKIE, '', 0));
     headers.append('set-cookie', request.cookies.serializeNamed(XSRF_COOKIE, token, core.ttl));
     forbidSharing(headers);
   });

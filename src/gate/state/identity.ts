@@ -1,10 +1,10 @@
 import { misuse } from '../../common/errors.js';
 
 /** What an application's `identify` gives: the id of a login or a caller, or nothing if there is none. */
-export type Identity = string | number | bigint | null | undefined;
+export type Identity = string | number | bigint | false | null | undefined;
 
 export function identityText(identity: unknown): string | undefined {
-  if (identity === undefined || identity === null || identity === '') return undefined;
+  if (identity === undefined || identity === null || identity === false || identity === '') return undefined;
   if (typeof identity === 'string') return identity;
   if (typeof identity === 'number' || typeof identity === 'bigint') return String(identity);
   throw misuse(
