@@ -4,29 +4,35 @@ import express, { type RequestHandler } from 'express';
 import Database from 'libsql';
 import { createGate, type Store } from 'oncegate';
 import { idempotency } from 'oncegate/express';
+import { mysqlSchema, mysqlStore } from 'oncegate/mysql';
 import { postgresSchema, postgresStore } from 'oncegate/postgres';
 import { redisStore } from 'oncegate/redis';
 import { sqliteStore } from 'oncegate/sqlite';
 import { Pool } from 'pg';
 import { loadExtra } from '../test/support/extras.js';
 import { SECRET } from './requests.js';
-import { listen, placeOrder } from './work.js';
+import { expressApp, listen, placeOrder } from './work.js';
 
 /** Where the databases are. */
 export interface Services {
   readonly redis: string;
   readonly postgres: string;
+  readonly mysql: string;
   readonly sqlite: string;
+  /** The path of the first release's module. */
+  readonly firstRelease: string;
 }
 
 const { Idempotency } = await loadExtra('@node-idempotency/core');
 const { RedisStorageAdapter } = await loadExtra('@node-idempotency/storage-adapter-redis');
 const { createClient } = await loadExtra('redis4');
 
+const { createPool } = await loadExtra('mysql2/promise');
+
 const KEEP = 86_400_000;
 
 function serve(handler: RequestHandler | RequestHandler[]): Promise<number> {
-  return listen(express().use(express.json()).post('/orders', handler));
+  return listen(expressApp().use(express.json()).post('/orders', handler));
 }
 
 function guarded(store: Store, transaction = false): Promise<number> {
@@ -100,6 +106,21 @@ export const KEYED = {
     );
   },
 
+  async mysqlBare({ mysql }: Services): Promise<number> {
+    const pool = createPool(mysql);
+    await pool.query(mysqlSchema({ table: 'bare' }));
+    return bareWrites(
+      (key) =>
+        pool.query("INSERT INTO bare VALUES (?, 1, 'owner', 'fingerprint', ?, ?, NULL, NULL)", [
+          key,
+          Date.now(),
+          Date.now() + KEEP,
+        ]),
+      (key, body) => pool.query('UPDATE bare SET outcome = ? WHERE id = ?', [body, key]),
+    );
+  },
+
+  mysql: ({ mysql }: Services) => guarded(mysqlStore(createPool(mysql))),
   postgres: ({ postgres }: Services) => guarded(postgresStore(new Pool({ connectionString: postgres }))),
   transaction: ({ postgres }: Services) =>
     guarded(postgresStore(new Pool({ connectionString: postgres })), true),

@@ -4,6 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import type { Services } from './keys.js';
 import { type Contender, SCENARIOS, type Scenario } from './scenarios.js';
+import type { Question, Report } from './server.js';
 
 const CONNECTIONS = 32;
 /** Two processes with the same code can differ by several per cent for life, so no one process decides a figure. */
@@ -19,6 +20,8 @@ export interface Spread {
 export interface Figure {
   readonly name: string;
   readonly rate: Spread;
+  /** The server's own CPU for each request, in microseconds. */
+  readonly cpu: Spread;
   /** Against each earlier contender, round by round. */
   readonly ratios: Readonly<Record<string, Spread>>;
 }
@@ -29,8 +32,13 @@ function spreadOf(values: readonly number[]): Spread {
   return { low: at(0.25), median: at(0.5), high: at(0.75) };
 }
 
+interface Round {
+  readonly rate: number;
+  readonly cpu: number;
+}
+
 class Server {
-  private readonly nextRequest: () => string;
+  private readonly nextRequest: (() => string) | undefined;
   private supply = 60_000;
   private requests = 0;
   private rounds = 0;
@@ -40,7 +48,7 @@ class Server {
     private readonly child: ChildProcess,
     private readonly port: number,
   ) {
-    this.nextRequest = contender.requests();
+    this.nextRequest = contender.requests?.();
   }
 
   static async start(
@@ -51,6 +59,7 @@ class Server {
   ): Promise<Server> {
     const node = [
       process.execPath,
+      ...(process.env.SERVER_FLAGS?.split(' ') ?? []),
       '--import',
       'tsx',
       'bench/server.ts',
@@ -67,13 +76,33 @@ class Server {
     return new Server(contender, child, (await once(child, 'message'))[0]);
   }
 
-  stop(): void {
-    this.child.kill();
+  async stop(): Promise<void> {
+    this.child.disconnect();
+    await once(this.child, 'exit');
   }
 
-  /** Loads the server for a second, and gives its requests a second. */
-  async round(file: string): Promise<number> {
-    writeFileSync(file, Array.from({ length: this.supply }, this.nextRequest).join('\n'));
+  /** Loads the server for a second. */
+  async round(file: string): Promise<Round> {
+    if (this.nextRequest)
+      writeFileSync(file, Array.from({ length: this.supply }, this.nextRequest).join('\n'));
+    const before = await this.ask('report');
+    const [requests, seconds] = this.nextRequest ? await this.sendRequests(file) : await this.letWork(before);
+    const { cpu } = await this.ask('report');
+    return { rate: requests / seconds, cpu: (cpu - before.cpu) / requests };
+  }
+
+  private async letWork(before: Report): Promise<[requests: number, seconds: number]> {
+    const started = performance.now();
+    const { runs } = await this.ask('work');
+    return [runs - before.runs, (performance.now() - started) / 1000];
+  }
+
+  private async ask(question: Question): Promise<Report> {
+    this.child.send(question);
+    return (await once(this.child, 'message'))[0];
+  }
+
+  private async sendRequests(file: string): Promise<[requests: number, seconds: number]> {
     const wrk = [
       'wrk',
       '-t1',
@@ -86,8 +115,7 @@ class Server {
     const { stdout } = await promisify(execFile)('taskset', ['-c', '1', ...wrk, '--', file]);
     const [requests = 0, microseconds = 0, errors] =
       /RESULT (.*)/.exec(stdout)?.[1]?.split(' ').map(Number) ?? [];
-    this.child.send('runs?');
-    const [runs] = await once(this.child, 'message');
+    const { runs } = await this.ask('report');
     this.requests += requests;
     // wrk does not count the requests that are under way when it stops.
     const uncounted = ++this.rounds * CONNECTIONS;
@@ -98,7 +126,7 @@ class Server {
       throw new Error(`${this.requests} requests, ${runs} runs, ${errors} errors.`);
     // A list that ran out would start again, and its requests would be replays.
     this.supply = Math.max(this.supply, requests * 2);
-    return (requests / microseconds) * 1e6;
+    return [requests, microseconds / 1e6];
   }
 }
 
@@ -113,27 +141,28 @@ export async function measure(
   const entrants = Object.entries(contenders).map(([name, contender]) => ({
     name,
     contender,
-    rates: [] as number[],
+    rounds: [] as Round[],
   }));
   for (let done = 0; done < rounds; done += batch.rounds) {
-    const running: Array<[Server, number[]]> = [];
-    for (const { name, contender, rates } of entrants)
-      running.push([await Server.start(scenario, name, contender, services), rates]);
+    const running: Array<[Server, Round[]]> = [];
+    for (const { name, contender, rounds: own } of entrants)
+      running.push([await Server.start(scenario, name, contender, services), own]);
     for (let round = -batch.warmUp; round < batch.rounds; round++) {
-      for (const [server, rates] of running.reverse()) {
-        const rate = await server.round(file);
-        if (round >= 0) rates.push(rate);
+      for (const [server, own] of running.reverse()) {
+        const result = await server.round(file);
+        if (round >= 0) own.push(result);
       }
     }
-    for (const [server] of running) server.stop();
+    for (const [server] of running) await server.stop();
   }
-  return entrants.map(({ name, rates }, index) => {
+  return entrants.map(({ name, rounds: own }, index) => {
     const ratios = entrants
       .slice(0, index)
       .map((other) => [
         other.name,
-        spreadOf(rates.map((rate, round) => rate / (other.rates[round] as number))),
+        spreadOf(own.map(({ rate }, round) => rate / (other.rounds[round] as Round).rate)),
       ]);
-    return { name, rate: spreadOf(rates), ratios: Object.fromEntries(ratios) };
+    const [rate, cpu] = [spreadOf(own.map(({ rate }) => rate)), spreadOf(own.map(({ cpu }) => cpu))];
+    return { name, rate, cpu, ratios: Object.fromEntries(ratios) };
   });
 }

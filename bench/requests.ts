@@ -1,5 +1,4 @@
 // What wrk sends. It is made in the runner, so that making it leaves no trace in a server.
-import { sign } from '@fastify/cookie';
 import Tokens from '@fastify/csrf';
 import { doubleCsrf } from 'csrf-csrf';
 import { createGate, memoryStore, type Store } from 'oncegate';
@@ -32,23 +31,24 @@ export const csrfCsrfTokens = (): Issue => () => {
   return { cookie: `csrf=${token}`, token };
 };
 
-export function fastifyCsrfTokens(signed = false): Issue {
+export function fastifyCsrfTokens(): Issue {
   const tokens = Tokens();
   const secret = tokens.secretSync();
-  const cookie = `_csrf=${signed ? encodeURIComponent(sign(secret, SECRET)) : secret}`;
+  const cookie = `_csrf=${secret}`;
   return () => ({ cookie, token: tokens.create(secret) });
 }
 
 const BROWSER = 'Host: 127.0.0.1|Accept: text/html|Origin: http://127.0.0.1|Sec-Fetch-Site: same-origin';
 
-export function formRequests(load: Load, issue: Issue): () => string {
+export function formRequests(load: Load, issue: Issue, withKey = false): () => string {
   const first = issue();
   if (load === 'plain' || load === 'render')
     return () => `GET /${load} HTTP/1.1|${BROWSER}|Cookie: ${first.cookie}||`;
   return () => {
     const { cookie, token } = load === 'replay' ? first : issue();
     const body = `_csrf=${token}&item=pour-over+kit&quantity=1&name=Sample+Customer`;
-    const type = 'Content-Type: application/x-www-form-urlencoded';
+    const key = withKey ? `Idempotency-Key: ${crypto.randomUUID()}|` : '';
+    const type = `${key}Content-Type: application/x-www-form-urlencoded`;
     return `POST /orders HTTP/1.1|${BROWSER}|Cookie: ${cookie}|${type}|Content-Length: ${body.length}||${body}`;
   };
 }

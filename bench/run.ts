@@ -4,10 +4,11 @@ import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { startPostgres, startRedis } from '../test/support/databases.js';
+import { startMariaDb, startPostgres, startRedis } from '../test/support/databases.js';
 import { scratchFolder } from '../test/support/files.js';
 import { findProgram } from '../test/support/processes.js';
 import { chart } from './chart.js';
+import { buildFirstRelease } from './first-release.js';
 import { type Figure, measure, type Spread } from './measure.js';
 import { SCENARIOS } from './scenarios.js';
 
@@ -22,7 +23,9 @@ const isWanted = (name: string): boolean =>
 const wanted = Object.keys(SCENARIOS).filter(isWanted);
 
 if (!findProgram('wrk') || !findProgram('taskset')) {
-  console.error('The benchmark needs Linux, two cores and: apt-get install wrk redis-server postgresql');
+  console.error(
+    'The benchmark needs Linux, two cores and: apt-get install wrk redis-server postgresql mariadb-server',
+  );
   process.exit(1);
 }
 
@@ -34,6 +37,8 @@ const services = {
   postgres: wanted.some((name) => name.startsWith('PostgreSQL'))
     ? (await startPostgres({ durable: true })).url
     : '',
+  mysql: wanted.some((name) => name.startsWith('MariaDB')) ? (await startMariaDb({ durable: true })).url : '',
+  firstRelease: wanted.some((name) => name.includes('gate.run')) ? buildFirstRelease(folder) : '',
   sqlite: join(folder, 'bench.db'),
 };
 
@@ -44,17 +49,17 @@ const asRate = (value: number): string => (Math.round(value / 10) * 10).toLocale
 console.log(
   `Node ${process.version}, ${cpus()[0]?.model}, ${values.rounds} rounds. Medians, with quartiles.\n`,
 );
-console.log('| Scenario | Server | Requests a second | Ratio |\n|---|---|---|---|');
+console.log('| Scenario | Server | Requests a second | CPU, µs | Ratio |\n|---|---|---|---|---|');
 const results: Array<[string, Figure[]]> = [];
 for (const scenario of wanted) {
   const figures = await measure(scenario, services, Number(values.rounds), join(folder, 'requests'));
   results.push([scenario, figures]);
-  for (const [index, { name, rate, ratios }] of figures.entries()) {
+  for (const [index, { name, rate, cpu, ratios }] of figures.entries()) {
     const against = Object.entries(ratios).map(
       ([other, ratio]) => `${show(ratio, (value) => value.toFixed(2))} of ${other}`,
     );
     console.log(
-      `| ${index === 0 ? scenario : ''} | ${name} | ${show(rate, asRate)} | ${against.join('; ')} |`,
+      `| ${index === 0 ? scenario : ''} | ${name} | ${asRate(rate.median)} | ${cpu.median.toFixed(0)} | ${against.join('; ')} |`,
     );
   }
 }

@@ -8,12 +8,13 @@ import {
   keyedRequest,
   type Load,
 } from './requests.js';
+import type { Work } from './runs.js';
 
 export interface Contender {
-  /** Runs in the server's own process, and gives its port. */
-  serve(services: Services): Promise<number>;
+  /** Runs in the server's own process, and gives its port, or else the work that it does by itself. */
+  serve(services: Services): Promise<number | Work>;
   /** Gives a function that makes the next request. */
-  requests(): () => string;
+  requests?(): () => string;
   /** Its requests are duplicates, so the handler must run once and not for each. */
   readonly replays?: boolean;
 }
@@ -34,18 +35,14 @@ function form(framework: 'onExpress' | 'onFastify', load: Load): Scenario {
   const contender = (guard: Guard): Contender => ({
     serve: async () => (await import('./forms.js'))[framework](guard),
     requests: () =>
-      formRequests(
-        load,
-        guard === 'peer' ? peerTokens() : guard === 'signed peer' ? fastifyCsrfTokens(true) : gateTokens(),
-      ),
+      formRequests(load, guard.startsWith('peer') ? peerTokens() : gateTokens(), guard === 'peer with keys'),
     replays: load === 'replay' && guard === 'oncegate',
   });
   return {
     contenders: {
       bare: contender('bare'),
       ...((load === 'post' || load === 'render') && { [peer]: contender('peer') }),
-      ...(load === 'post' &&
-        framework === 'onFastify' && { 'the same, signed cookie': contender('signed peer') }),
+      ...(load === 'post' && { 'the same with @node-idempotency': contender('peer with keys') }),
       oncegate: contender('oncegate'),
     },
   };
@@ -57,6 +54,17 @@ function keyed(name: keyof typeof KEYED): Contender {
     requests: () => keyedRequest,
   };
 }
+
+function runs(callers: number): Scenario {
+  const contender = (isFirstRelease: boolean): Contender => ({
+    serve: async (services) => (await import('./runs.js')).plainRuns(services, callers, isFirstRelease),
+  });
+  return { contenders: { 'first release': contender(true), oncegate: contender(false) } };
+}
+
+const checkout = (name: 'checkouts' | 'dbosCheckouts'): Contender => ({
+  serve: async (services) => (await import('./runs.js'))[name](services),
+});
 
 function records(count: number): Contender {
   return {
@@ -82,6 +90,12 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
       oncegate: keyed('postgres'),
       'oncegate, transaction': keyed('transaction'),
     },
+  },
+  'MariaDB, keyed': { contenders: { 'bare writes': keyed('mysqlBare'), oncegate: keyed('mysql') } },
+  'PostgreSQL, gate.run, 32 callers': runs(32),
+  'PostgreSQL, gate.run, one caller': runs(1),
+  'PostgreSQL, checkout of three steps': {
+    contenders: { DBOS: checkout('dbosCheckouts'), oncegate: checkout('checkouts') },
   },
   // The load adds records, so each process starts a little below its figure and is soon replaced.
   'Live records': {

@@ -11,11 +11,9 @@ import { asMysqlPool, type MysqlCallbackPool, type MysqlPool, mysqlDriver } from
 
 export type { MysqlCallbackPool, MysqlPool, SqlStoreOptions, TransactionalStore };
 
-type ConnectionOf<Pool> = Pool extends MysqlCallbackPool
-  ? ConnectionOf<ReturnType<Pool['promise']>>
-  : Pool extends MysqlPool
-    ? Awaited<ReturnType<Pool['getConnection']>>
-    : never;
+type WithPromises<Pool> = Pool extends MysqlCallbackPool ? ReturnType<Pool['promise']> : Pool;
+type ConnectionOf<Pool> =
+  WithPromises<Pool> extends { getConnection(): Promise<infer Connection> } ? Connection : never;
 
 /** The SQL that creates the store's table, for teams that run their own migrations. */
 export function mysqlSchema(options: Pick<SqlStoreOptions, 'table'> = {}): string {

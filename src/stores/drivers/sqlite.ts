@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { misuse } from '../../common/errors.js';
+import { Batcher } from '../batcher.js';
 import type { Store } from '../contract.js';
 import { type Driver, textOf, type Values } from '../sql/driver.js';
 import { sqliteDialect, sqliteSchema, sqliteTableName } from '../sql/sqlite-dialect.js';
@@ -43,21 +44,25 @@ function sqliteDriver(db: SqliteDatabase): Driver {
     const values = [Date.now(), ...parameters];
     return [statement, order.map((number) => values[number]) as never[]];
   }
+  /** The calls of one turn of the event loop share one `session`. If one of them fails, each is made by itself. */
+  function batched<Result>(
+    session: <T>(db: SqliteDatabase, wait: number, work: () => T) => T,
+    run: (statement: ReturnType<SqliteDatabase['prepare']>, values: never[]) => Result,
+  ): (text: string, parameters: Values) => Promise<Result> {
+    const runCall = ([text, parameters]: [string, Values]): Result => run(...bind(text, parameters));
+    const batcher = new Batcher<[string, Values], Result>({
+      alone: (call) => retryWhileBusy(() => session(db, BLOCKING_WAIT, () => runCall(call))),
+      together: (calls) =>
+        retryWhileBusy(() => session(db, BLOCKING_WAIT, () => calls.map(runCall))).catch((error) => {
+          if (BUSY.test(String(error))) throw error;
+          return [];
+        }),
+    });
+    return (text, parameters) => batcher.send([text, parameters]);
+  }
   return {
-    select: (text, parameters) =>
-      retryWhileBusy(() =>
-        withBusyTimeout(db, BLOCKING_WAIT, () => {
-          const [statement, values] = bind(text, parameters);
-          return textOf(statement.all(...values));
-        }),
-      ),
-    change: (text, parameters) =>
-      retryWhileBusy(() =>
-        writing(db, BLOCKING_WAIT, () => {
-          const [statement, values] = bind(text, parameters);
-          return Number(statement.run(...values).changes);
-        }),
-      ),
+    select: batched(withBusyTimeout, (statement, values) => textOf(statement.all(...values))),
+    change: batched(writing, (statement, values) => Number(statement.run(...values).changes)),
   };
 }
 

@@ -14,6 +14,22 @@ export interface Script {
 
 const script = (source: string): Script => ({ source, sha: hash('sha1', source, 'hex') });
 
+/**
+ * Makes several calls of `single` in one. Its KEYS and ARGV are those of each call in turn, as many for each,
+ * and its last argument is the number of calls. A call that fails gives null, and does not stop the others.
+ */
+export function repeated(single: Script): Script {
+  return script(`local function run(KEYS, ARGV)${single.source}
+end
+local count = tonumber(ARGV[#ARGV])
+local keys, args, results = #KEYS / count, (#ARGV - 1) / count, {}
+for i = 1, count do
+  local ok, result = pcall(run, { unpack(KEYS, (i - 1) * keys + 1, i * keys) }, { unpack(ARGV, (i - 1) * args + 1, i * args) })
+  results[i] = ok and result or false
+end
+return results`);
+}
+
 /** What a script answers if it needs to be given the server's facts. */
 export const NEEDS_FACTS = 'facts?';
 

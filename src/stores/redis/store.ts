@@ -10,7 +10,8 @@ import {
   type ReadResult,
   type Store,
 } from '../contract.js';
-import { type Commands, driverFor, type RedisClient, type RedisDriver, runScript } from './client.js';
+import { type Run, scriptInBatches } from './batches.js';
+import { driverFor, type RedisClient, type RedisDriver, runScript } from './client.js';
 import { Replicas } from './replicas.js';
 import {
   ADD_TO_LIST,
@@ -22,7 +23,6 @@ import {
   RELEASE,
   REMOVE_FROM_LIST,
   RENEW,
-  type Script,
 } from './scripts.js';
 import { askFacts, checkEvictionPolicy, NO_FACTS, warnOfDeniedInfo } from './server-facts.js';
 
@@ -58,6 +58,7 @@ class RedisStore implements Store {
   private readonly tags: string[];
   private readonly clock: StoreClock;
   private readonly replicas: Replicas | undefined;
+  private readonly run: Record<'claim' | 'renew' | 'record' | 'release', Run>;
   private policyChecked = false;
   /** Who can read INFO: scripts, only the client, or nobody. */
   private infoReader: 'script' | 'client' | 'nobody' = 'script';
@@ -73,6 +74,12 @@ class RedisStore implements Store {
     const { isCluster, isIdle } = driver;
     this.tags = Array.from({ length: isCluster ? CLUSTER_TAGS : 1 }, (_, tag) => `${prefix}{${tag}}`);
     this.clock = new StoreClock((at) => this.probe(at), isCluster ? CLUSTER_PROBE_INTERVAL : PROBE_INTERVAL);
+    this.run = {
+      claim: scriptInBatches(driver, CLAIM),
+      renew: scriptInBatches(driver, RENEW),
+      record: scriptInBatches(driver, RECORD),
+      release: scriptInBatches(driver, RELEASE),
+    };
     this.replicas = replicas > 0 ? new Replicas(driver, replicas) : undefined;
     // Without a listener a lost connection would end the process. Failed commands are reported instead.
     client.on('error', () => {});
@@ -100,7 +107,7 @@ class RedisStore implements Store {
     const result = (await this.decide(claim, claim.takeOver ? 'take' : 'claim')) as ClaimResult;
     if (this.replicas && result.state === 'claimed')
       await this.replicas.confirm(sinceKey(this.tagOf(claim.id)), (commands) =>
-        this.update(RENEW, claim, [], commands),
+        this.update((keys, args) => runScript(commands, RENEW, keys, args), claim, []),
       );
     return result;
   }
@@ -110,15 +117,15 @@ class RedisStore implements Store {
   }
 
   renew(claim: Claim, progress?: string): Promise<boolean> {
-    return this.update(RENEW, claim, progress === undefined ? [] : [progress]);
+    return this.update(this.run.renew, claim, progress === undefined ? [] : [progress]);
   }
 
   record(claim: Claim, outcome: string): Promise<boolean> {
-    return this.update(RECORD, claim, [`1d ${claim.fingerprint} ${outcome}`]);
+    return this.update(this.run.record, claim, [`1d ${claim.fingerprint} ${outcome}`]);
   }
 
   async release(claim: Claim): Promise<boolean> {
-    const isReleased = await this.update(RELEASE, claim, []);
+    const isReleased = await this.update(this.run.release, claim, []);
     if (isReleased && claim.id.startsWith(LISTED))
       await runScript(this.driver, REMOVE_FROM_LIST, [listKey(this.tagOf(claim.id))], [claim.id]);
     return isReleased;
@@ -140,11 +147,11 @@ class RedisStore implements Store {
     const { id, owner, fingerprint, issuedAt = '', expiresAt, lease } = claim;
     const tag = this.tagOf(id);
     const args = [`${intent} ${owner} ${lease} ${expiresAt} ${issuedAt} ${fingerprint}`];
-    if (issuedAt === '') return parseReply(await runScript(this.driver, CLAIM, [`${tag}:${id}`], args));
+    if (issuedAt === '') return parseReply(await this.run.claim([`${tag}:${id}`], args));
 
     const keys = [`${tag}:${id}`, sinceKey(tag)];
     if (this.infoReader === 'script') {
-      const reply = await runScript(this.driver, CLAIM, keys, args);
+      const reply = await this.run.claim(keys, args);
       if (String(reply) !== NEEDS_FACTS) return parseReply(reply);
     }
     for (let facts = this.facts.get(tag) ?? (await this.readFacts(tag)); ; ) {
@@ -158,17 +165,8 @@ class RedisStore implements Store {
     }
   }
 
-  private async update(
-    script: Script,
-    claim: Claim,
-    rest: string[],
-    commands: Commands = this.driver,
-  ): Promise<boolean> {
-    const { id, owner, lease } = claim;
-    return (
-      Number(await runScript(commands, script, [`${this.tagOf(id)}:${id}`], [owner, `${lease}`, ...rest])) ===
-      1
-    );
+  private async update(run: Run, { id, owner, lease }: Claim, rest: string[]): Promise<boolean> {
+    return Number(await run([`${this.tagOf(id)}:${id}`], [owner, `${lease}`, ...rest])) === 1;
   }
 
   private async readFacts(tag: string): Promise<string> {

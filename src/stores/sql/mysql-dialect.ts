@@ -1,4 +1,5 @@
 import type { Claim } from '../contract.js';
+import { inBatches } from './batches.js';
 import {
   type Dialect,
   HANDLER_SAVEPOINT,
@@ -7,10 +8,12 @@ import {
   type TransactionalTable,
 } from './dialect.js';
 import { type Driver, errorCode, type Session } from './driver.js';
+import { mysqlBatches, WITHOUT_WAITING } from './mysql-batches.js';
 import {
   claimParameters,
   indexName,
   type Reading,
+  type RowCalls,
   SWEEP_BATCH,
   SWEEP_DELAY,
   type Syntax,
@@ -35,8 +38,6 @@ const NO_SUCH_TABLE = '1146';
 const LOCK_WAIT_TIMEOUT = '1205';
 const DEADLOCK = '1213';
 const NO_SAVEPOINT = '1305';
-/** MariaDB runs this comment, and MySQL ignores it. */
-const WITHOUT_WAITING = '/*M! SET STATEMENT innodb_lock_wait_timeout = 0 FOR */';
 
 /** `name` is the table's, quoted. Ids are bytes, so that no collation takes two of them for one. */
 export function mysqlTableSql(name: string, table: string): string {
@@ -54,11 +55,14 @@ export function mysqlTableSql(name: string, table: string): string {
 }
 
 class MysqlTable extends Table implements TransactionalTable {
+  override readonly calls: RowCalls;
+
   constructor(
     private readonly driver: Driver,
     override readonly name: string,
   ) {
     super(driver, name, SYNTAX);
+    this.calls = inBatches(this, mysqlBatches(driver, name, SYNTAX.now));
   }
 
   async claim(claim: Claim): Promise<boolean> {

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
+import { Batcher } from '../batcher.js';
 import type { Claim } from '../contract.js';
+import { inBatches } from './batches.js';
 import {
   type Dialect,
   HANDLER_SAVEPOINT,
@@ -8,12 +10,22 @@ import {
   type TransactionalTable,
 } from './dialect.js';
 import { type Driver, errorCode, type Session, type TransactionSession } from './driver.js';
-import { claimParameters, indexName, quoted, SWEEP_BATCH, SWEEP_DELAY, type Syntax, Table } from './table.js';
+import { postgresBatches } from './postgres-batches.js';
+import {
+  claimParameters,
+  indexName,
+  quoted,
+  type RowCalls,
+  SWEEP_BATCH,
+  SWEEP_DELAY,
+  type Syntax,
+  Table,
+} from './table.js';
 
 // No session state, named statements or LISTEN, so that all of this works behind PgBouncer in transaction mode.
 
 const SYNTAX = {
-  now: 'floor(extract(epoch FROM statement_timestamp()) * 1000)::bigint',
+  now: "floor(date_part('epoch', statement_timestamp()) * float8 '1000')::bigint",
   greatest: 'greatest',
   least: 'least',
   integer: (parameter) => `${parameter}::text::bigint`,
@@ -53,7 +65,15 @@ function lockOf(table: string, id: string): [string, string] {
 }
 
 class PostgresTable extends Table implements TransactionalTable {
+  override readonly calls: RowCalls;
+  private readonly newKey = this.insertClaim('$5::text IS NULL');
+  private readonly newToken = this.insertClaim(this.parts.isRemembered);
   private readonly claimStatement = this.upsertClaim(this.parts.isRemembered);
+
+  private readonly locks = new Batcher<string, boolean>({
+    alone: async (id) => (await this.areLocked([id]))[0] as boolean,
+    together: (ids) => this.areLocked(ids),
+  });
 
   /** `table` is the name as the application gave it. */
   constructor(
@@ -62,10 +82,15 @@ class PostgresTable extends Table implements TransactionalTable {
     private readonly table: string,
   ) {
     super(session, name, SYNTAX);
+    this.calls = inBatches(this, postgresBatches(session, name, SYNTAX.now));
   }
 
   async claim(claim: Claim): Promise<boolean> {
-    return (await this.session.change(this.claimStatement, claimParameters(claim))) > 0;
+    const parameters = claimParameters(claim);
+    // Planning is most of a statement's cost, and nearly every claim is of a new id.
+    const statement = claim.issuedAt === undefined ? this.newKey : this.newToken;
+    if ((await this.session.change(statement, parameters.slice(0, 6))) > 0) return true;
+    return (await this.session.change(this.claimStatement, parameters)) > 0;
   }
 
   sweep(): Promise<number> {
@@ -74,10 +99,8 @@ class PostgresTable extends Table implements TransactionalTable {
     return this.session.change(`DELETE FROM ${this.name} WHERE id IN (${over})`, []);
   }
 
-  async isLocked(id: string): Promise<boolean> {
-    const locks = `SELECT 'locked' FROM pg_locks WHERE locktype = 'advisory' AND classid = $1::text::oid AND objid = $2::text::oid
-      AND objsubid = 2 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`;
-    return (await this.session.select(locks, lockOf(this.table, id))).length > 0;
+  isLocked(id: string): Promise<boolean> {
+    return this.locks.send(id);
   }
 
   // Inside the transaction there are only upserts. Under SERIALIZABLE, a statement that reads the table would
@@ -117,6 +140,20 @@ class PostgresTable extends Table implements TransactionalTable {
 
   protected insertIfAbsent(select: string): string {
     return `INSERT ${this.insert} ${select} ON CONFLICT (id) DO NOTHING`;
+  }
+
+  private async areLocked(ids: readonly string[]): Promise<boolean[]> {
+    const locks = `SELECT classid || ' ' || objid FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 2
+      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`;
+    const held = new Set(await this.session.select(locks, []));
+    return ids.map((id) => held.has(lockOf(this.table, id).join(' ')));
+  }
+
+  private insertClaim(condition: string): string {
+    const { leaseEnd, keepUntil, isInTime } = this.parts;
+    return this.insertIfAbsent(
+      `SELECT $1, 1, $2, $4, ${leaseEnd}, ${keepUntil} WHERE ${isInTime} AND ${condition}`,
+    );
   }
 
   /** The handler may have taken a role that cannot write the table. Deferred triggers must still run as that one. */

@@ -46,7 +46,7 @@ export class SqlStore<Opened extends Table = Table> implements Store {
   }
 
   claim(claim: Claim): Promise<ClaimResult> {
-    return this.contend(claim, async (table) => ((await table.claim(claim)) ? CLAIMED : undefined));
+    return this.contend(claim, async (table) => ((await table.calls.claim(claim)) ? CLAIMED : undefined));
   }
 
   async read(claim: Claim): Promise<ReadResult> {
@@ -55,15 +55,15 @@ export class SqlStore<Opened extends Table = Table> implements Store {
   }
 
   renew(claim: Claim, progress?: string): Promise<boolean> {
-    return this.withTable((table) => table.renew(claim, progress));
+    return this.withTable((table) => table.calls.renew(claim, progress));
   }
 
   record(claim: Claim, outcome: string): Promise<boolean> {
-    return this.withTable((table) => table.record(claim, outcome));
+    return this.withTable((table) => table.calls.record(claim, outcome));
   }
 
   release(claim: Claim): Promise<boolean> {
-    return this.withTable((table) => table.release(claim));
+    return this.withTable((table) => table.calls.release(claim));
   }
 
   list(): Promise<string[]> {
@@ -97,7 +97,7 @@ export class SqlStore<Opened extends Table = Table> implements Store {
   }
 
   protected async look(table: Opened, claim: Claim): Promise<{ found: ReadResult; reading: Reading }> {
-    const reading = await table.read(claim.id);
+    const reading = await table.calls.read(claim.id);
     const { now, since, record } = reading;
     if (since === undefined) await table.markSince();
     const isForgotten = claim.issuedAt !== undefined && (since === undefined || claim.issuedAt < since);

@@ -55,14 +55,25 @@ export interface Reading {
   readonly record: Exclude<Denial, { state: 'expired' }> | undefined;
 }
 
+/** What a store does with one row. The four that write give whether they did. */
+export interface RowCalls {
+  claim(claim: Claim): Promise<boolean>;
+  read(id: string): Promise<Reading>;
+  renew(claim: Claim, progress: string | undefined): Promise<boolean>;
+  record(claim: Claim, outcome: string): Promise<boolean>;
+  release(claim: Claim): Promise<boolean>;
+}
+
 /** The statements for one table. Each dialect is a subclass. */
-export abstract class Table {
+export abstract class Table implements RowCalls {
+  /** The table's own calls, or the same in batches. */
+  readonly calls: RowCalls = this;
   /** Parts of statements that take `claimParameters`. */
   protected readonly parts: Record<
     'leaseEnd' | 'keepUntil' | 'isInTime' | 'isRemembered' | 'mayReplace',
     string
   >;
-  private readonly statements: Record<'read' | 'renew' | 'record' | 'release', string>;
+  private readonly statements: Record<'read' | 'readMany' | 'renew' | 'record' | 'release', string>;
 
   /** `name` is quoted, and has its schema. */
   constructor(
@@ -89,8 +100,10 @@ export abstract class Table {
     const row = concat(
       ...['version', 'lease_until', 'keep_until', 'fingerprint', content].flatMap((part) => ["' '", part]),
     );
+    const times = concat(`(${now})`, `COALESCE(${concat("' '", since)}, ' -')`);
     this.statements = {
-      read: `SELECT ${concat(`(${now})`, `COALESCE(${concat("' '", since)}, ' -')`, `COALESCE((SELECT ${row} FROM ${name} WHERE id = $1), '')`)} AS reading`,
+      read: `SELECT ${concat(times, `COALESCE((SELECT ${row} FROM ${name} WHERE id = $1), '')`)} AS reading`,
+      readMany: `SELECT ${concat("'! '", times)} AS reading UNION ALL SELECT ${concat('id', row)} FROM ${name} WHERE id IN`,
       // The lease always changes, since some MySQL clients count only rows that do.
       renew: `UPDATE ${name} SET ${keep}, progress = COALESCE(${decode('$4')}, progress),
         lease_until = ${leaseEnd} + CASE WHEN lease_until = ${leaseEnd} THEN 1 ELSE 0 END WHERE ${owned}`,
@@ -110,6 +123,20 @@ export abstract class Table {
 
   async read(id: string): Promise<Reading> {
     const [text = ''] = await this.session.select(this.statements.read, [id]);
+    return this.parse(text);
+  }
+
+  async readMany(ids: readonly string[]): Promise<Reading[]> {
+    const rows = await this.session.select(
+      `${this.statements.readMany} (${ids.map((_, index) => `$${index + 1}`)})`,
+      ids,
+    );
+    const byId = new Map(rows.map((row) => [row.slice(0, row.indexOf(' ')), row.slice(row.indexOf(' '))]));
+    const times = byId.get('!')?.slice(1) ?? '';
+    return ids.map((id) => this.parse(times + (byId.get(id) ?? '')));
+  }
+
+  private parse(text: string): Reading {
     const [head = '', now, since, version, leaseUntil, keepUntil, fingerprint = '', kind] =
       /^(\d+) (\d+|-)(?: (\d+) (\d+) (\d+) (\S*) ([op-]))?/.exec(text) ?? [];
     if (now === undefined) throw new Error("The store's row came back in a form that it cannot read.");

@@ -1,0 +1,84 @@
+// Work that is no HTTP request, on PostgreSQL. Each contender gives a function that works for a second.
+import { randomUUID } from 'node:crypto';
+import { createRequire } from 'node:module';
+import { createGate } from 'oncegate';
+import { postgresStore } from 'oncegate/postgres';
+import { Pool } from 'pg';
+import { loadExtra } from '../test/support/extras.js';
+import type { Services } from './keys.js';
+import { SECRET } from './requests.js';
+import { placeOrder } from './work.js';
+
+export type Work = () => Promise<unknown>;
+
+function forASecond(callers: number, run: (key: string) => Promise<unknown>): Work {
+  return () => {
+    const endAt = performance.now() + 1000;
+    const caller = async (): Promise<void> => {
+      while (performance.now() < endAt) await run(randomUUID());
+    };
+    return Promise.all(Array.from({ length: callers }, caller));
+  };
+}
+
+export function plainRuns(
+  { postgres, firstRelease }: Services,
+  callers: number,
+  isFirstRelease: boolean,
+): Work {
+  const own = { createGate, postgresStore };
+  const library: typeof own = isFirstRelease ? createRequire(import.meta.url)(firstRelease) : own;
+  const table = `runs_${callers}_${isFirstRelease}`;
+  const store = library.postgresStore(new Pool({ connectionString: postgres }), { table });
+  const gate = library.createGate({ secret: SECRET, store });
+  return forASecond(callers, (key) => gate.run(key, placeOrder));
+}
+
+// The checkout of docs/steps.md: a charge, an order in a transaction, and a mail. The first and last do no work.
+
+const INSERT = 'INSERT INTO orders (payment) VALUES ($1) RETURNING id';
+
+async function withOrders(postgres: string): Promise<Pool> {
+  const pool = new Pool({ connectionString: postgres });
+  await pool
+    .on('error', () => {})
+    .query('CREATE TABLE IF NOT EXISTS orders (id serial PRIMARY KEY, payment text)');
+  return pool;
+}
+
+export async function checkouts({ postgres }: Services): Promise<Work> {
+  const gate = createGate({
+    secret: SECRET,
+    store: postgresStore(await withOrders(postgres), { table: 'checkouts' }),
+  });
+  return forASecond(32, (key) =>
+    gate.run(
+      key,
+      async ({ step }) => {
+        const payment = await step('charge', () => 'payment', { repeatable: true });
+        await step('order', async ({ tx }) => (await tx.query(INSERT, [payment])).rows[0].id, {
+          transaction: true,
+        });
+        return step('mail', placeOrder);
+      },
+      { resume: true },
+    ),
+  );
+}
+
+/** Its order is an ordinary step, which is cheaper than one of its transactions, and is not exactly once. */
+export async function dbosCheckouts({ postgres }: Services): Promise<Work> {
+  const { DBOS } = await loadExtra('@dbos-inc/dbos-sdk');
+  const pool = await withOrders(postgres);
+  const checkout = DBOS.registerWorkflow(
+    async () => {
+      const payment = await DBOS.runStep(async () => 'payment', { name: 'charge' });
+      await DBOS.runStep(async () => (await pool.query(INSERT, [payment])).rows[0].id, { name: 'order' });
+      return DBOS.runStep(async () => placeOrder(), { name: 'mail' });
+    },
+    { name: 'checkout' },
+  );
+  DBOS.setConfig({ name: 'bench', systemDatabaseUrl: postgres, logLevel: 'error', runAdminServer: false });
+  await DBOS.launch();
+  return forASecond(32, (key) => DBOS.withNextWorkflowID(key, checkout));
+}
