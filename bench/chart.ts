@@ -1,6 +1,6 @@
 import type { Figure } from './measure.js';
 
-const [LEFT, WIDTH, ROW] = [190, 440, 22];
+const [LEFT, WIDTH, ROW] = [230, 400, 22];
 
 /** A bar chart in SVG: each contender's throughput as a share of its scenario's first. */
 export function chart(title: string, results: ReadonlyArray<readonly [string, Figure[]]>): string {
@@ -14,7 +14,7 @@ export function chart(title: string, results: ReadonlyArray<readonly [string, Fi
       y += ROW;
       const width = Math.round(shareOf(figure) * scale);
       return `<text x="${LEFT - 8}" y="${y}" text-anchor="end">${figure.name}</text>
-<rect x="${LEFT}" y="${y - 13}" width="${width}" height="17" rx="3" fill="${figure.name === 'oncegate' ? '#9a4519' : '#b9bec8'}"/>
+<rect x="${LEFT}" y="${y - 13}" width="${width}" height="17" rx="3" fill="${figure.name.startsWith('oncegate') ? '#9a4519' : '#b9bec8'}"/>
 <text x="${LEFT + width + 6}" y="${y}">${shareOf(figure).toFixed(2)}</text>`;
     });
     return [heading, ...bars];

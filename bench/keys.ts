@@ -1,6 +1,7 @@
 // Keyed JSON requests on the shared stores, all on Express.
 
 import express, { type RequestHandler } from 'express';
+import { Redis } from 'ioredis';
 import Database from 'libsql';
 import { createGate, type Store } from 'oncegate';
 import { idempotency } from 'oncegate/express';
@@ -79,6 +80,8 @@ export const KEYED = {
   /** On the version of node-redis that the peer brings. */
   redis: async ({ redis }: Services) => guarded(redisStore(await createClient({ url: redis }).connect())),
 
+  ioredis: async ({ redis }: Services) => guarded(redisStore(new Redis(redis))),
+  bare: () => serve((_req, res) => void res.status(201).json({ order: placeOrder() })),
   sqliteBare({ sqlite }: Services): Promise<number> {
     const db = openSqlite(`${sqlite}.bare`);
     sqliteStore(db);

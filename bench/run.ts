@@ -12,7 +12,15 @@ import { buildFirstRelease } from './first-release.js';
 import { type Figure, measure, type Spread } from './measure.js';
 import { SCENARIOS } from './scenarios.js';
 
-const CHARTED = ['Express POST', 'Fastify POST', 'Redis, keyed'];
+const CHARTED = [
+  'Express POST',
+  'Fastify POST',
+  'Redis, keyed',
+  'SQLite, keyed',
+  'PostgreSQL, keyed',
+  'MariaDB, keyed',
+  'PostgreSQL, checkout of three steps',
+];
 
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '10' }, chart: { type: 'string' } },
@@ -68,15 +76,16 @@ if (values.chart) {
   writeFileSync(
     values.chart,
     chart(
-      `Guarded requests a second, as a share of the first bar (Node ${process.version})`,
+      `Requests a second, as a share of the first bar (Node ${process.version})`,
       results.filter(([name]) => CHARTED.includes(name)),
     ),
   );
 }
 if (isWanted('memory')) {
   console.log();
-  spawnSync('taskset', ['-c', '0,1', process.execPath, '--expose-gc', '--import', 'tsx', 'bench/memory.ts'], {
-    stdio: 'inherit',
-  });
+  for (const file of ['bench/memory.ts', 'bench/record-size.ts'])
+    spawnSync('taskset', ['-c', '0,1', process.execPath, '--expose-gc', '--import', 'tsx', file], {
+      stdio: 'inherit',
+    });
 }
 process.exit();

@@ -82,7 +82,14 @@ export const SCENARIOS: Readonly<Record<string, Scenario>> = {
   'Fastify page with a token': form('onFastify', 'render'),
   'Express replay': form('onExpress', 'replay'),
   'Fastify replay': form('onFastify', 'replay'),
-  'Redis, keyed': { contenders: { '@node-idempotency': keyed('redisPeer'), oncegate: keyed('redis') } },
+  'Redis, keyed': {
+    contenders: {
+      bare: keyed('bare'),
+      '@node-idempotency': keyed('redisPeer'),
+      oncegate: keyed('redis'),
+      'oncegate on ioredis': keyed('ioredis'),
+    },
+  },
   'SQLite, keyed': { contenders: { 'bare writes': keyed('sqliteBare'), oncegate: keyed('sqlite') } },
   'PostgreSQL, keyed': {
     contenders: {

@@ -1,5 +1,7 @@
-// npm run soak -- [seconds for each store]. Fails if anything runs twice, or memory keeps growing.
+// npm run soak -- [seconds for each store] [--requests 1000000] [--store 'Redis']
+// Fails if anything runs twice, an answer is lost, or memory keeps growing.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
 import { createGate } from 'oncegate';
 import { startPostgres, startRedis } from '../test/support/databases.js';
 import { DRIVERS } from '../test/support/drivers.js';
@@ -7,7 +9,11 @@ import { fleet, seeded } from '../test/support/fleet.js';
 import { SECRET } from '../test/support/http.js';
 import { resolveMails, startProvider } from '../test/support/provider.js';
 
-const SECONDS = Math.min(Number(process.argv[2] ?? 40), 3600);
+const { values, positionals } = parseArgs({
+  options: { requests: { type: 'string' }, store: { type: 'string' } },
+  allowPositionals: true,
+});
+const SECONDS = Math.min(Number(positionals[0] ?? 40), 3600);
 const CLIENTS = 12;
 const SAMPLES = 8;
 const ALLOWED_GROWTH = 3e6;
@@ -31,6 +37,7 @@ interface Settings {
 }
 
 async function soak(name: string, settings: Settings, server?: Restartable): Promise<boolean> {
+  if (values.store !== undefined && values.store !== name) return true;
   const cleanUps: Array<() => unknown> = [];
   const provider = await startProvider();
   await postgres.query('TRUNCATE orders');
@@ -47,7 +54,12 @@ async function soak(name: string, settings: Settings, server?: Restartable): Pro
   const random = seeded(21);
   const anyProcess = (): number => Math.floor(random() * each.length);
   const counts = { orders: 0, requests: 0, disconnects: 0, kills: 0, restarts: 0, unknown: 0, lost: 0 };
-  const endAt = performance.now() + SECONDS * 1000;
+  const startedAt = performance.now();
+  /** From 0 to 1: by requests if a number was asked for, and otherwise by time. */
+  const progress = (): number =>
+    values.requests
+      ? counts.requests / Number(values.requests)
+      : (performance.now() - startedAt) / (SECONDS * 1000);
 
   async function send(
     token: string,
@@ -82,11 +94,11 @@ async function soak(name: string, settings: Settings, server?: Restartable): Pro
   }
 
   async function client(): Promise<void> {
-    while (performance.now() < endAt) for (const token of await servers.tokens(20)) await order(token);
+    while (progress() < 1) for (const token of await servers.tokens(20)) await order(token);
   }
 
   async function faults(store: Restartable): Promise<void> {
-    while (await sleep(1500).then(() => performance.now() < endAt)) {
+    while (await sleep(1500).then(() => progress() < 1)) {
       if (++counts.kills % 4 === 0) {
         counts.restarts++;
         await store.stop().then(store.start);
@@ -97,7 +109,9 @@ async function soak(name: string, settings: Settings, server?: Restartable): Pro
 
   const heap: number[] = [];
   async function watchMemory(): Promise<void> {
-    while (heap.length < SAMPLES) heap.push(await sleep((SECONDS * 1000) / SAMPLES).then(servers.memory));
+    while (heap.length < SAMPLES)
+      if (await sleep(50).then(() => progress() >= (heap.length + 1) / SAMPLES))
+        heap.push(await servers.memory());
   }
 
   await Promise.all([...Array.from({ length: CLIENTS }, client), server && faults(server), watchMemory()]);
@@ -115,7 +129,7 @@ async function soak(name: string, settings: Settings, server?: Restartable): Pro
   await Promise.all(cleanUps.map((cleanUp) => cleanUp()));
   // In a transaction a run that was undone may be repeated, so there the committed rows count.
   const effects: string[] =
-    settings.driver === 'pg'
+    settings.driver === 'pg' && settings.options
       ? (await postgres.query('SELECT id FROM orders')).map((row) => Reflect.get(row, 'id'))
       : inSteps
         ? []
@@ -142,6 +156,7 @@ console.log(`|${'---|'.repeat(10)}`);
 const passed = [
   await soak('Memory, 2 MB', { driver: 'memory', url: 2e6 }),
   await soak('Redis', { driver: 'ioredis', url: redis.url }, redis),
+  await soak('PostgreSQL', { driver: 'pg', url: postgres.url }, postgres),
   await soak(
     'PostgreSQL, transaction',
     { driver: 'pg', url: postgres.url, options: { transaction: true } },

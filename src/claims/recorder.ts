@@ -119,7 +119,7 @@ export class ResponseRecorder implements Recorder {
   ): Awaitable<Replacement | undefined> {
     const { settings, held, rules } = this;
     const seal = this.keepsCookies()
-      ? { keys: settings.keys, claimId: held.claim.id, now: settings.now() }
+      ? { keys: settings.keys, claimId: held.claim.id, now: () => settings.now() }
       : undefined;
     const location =
       head.status === 307 || head.status === 308 ? headerIn(head.headers, 'location') : undefined;

@@ -57,7 +57,7 @@ const NOT_STORED = new Set([
 export interface CookieSeal {
   readonly keys: Keyring;
   readonly claimId: string;
-  readonly now: number;
+  now(): number;
 }
 
 function asText(body: string | Uint8Array): string | undefined {
@@ -101,7 +101,7 @@ function encodePlain(
   }
   const hasSealed = seal && (cookies || cookiesFollow);
   const sealed = hasSealed
-    ? ` ${seal.keys.seal(`${cookiesFollow ? '+' : ''}${seal.now}${cookies}`, seal.claimId)}`
+    ? ` ${seal.keys.seal(`${cookiesFollow ? '+' : ''}${seal.now()}${cookies}`, seal.claimId)}`
     : '';
   const text = asText(body);
   const payload = text ?? Buffer.from(body).toString('base64');
@@ -131,7 +131,7 @@ export function decodeAnswer(outcome: string, seal: CookieSeal): StoredAnswer | 
   });
   const opened = first.length > 6 ? seal.keys.open(first.slice(6), seal.claimId) : undefined;
   const [sealedAt, ...firstCookies] = opened?.split('\n') ?? [];
-  const isRecent = seal.now - Number(sealedAt) <= COOKIE_REPLAY_WINDOW;
+  const isRecent = seal.now() - Number(sealedAt) <= COOKIE_REPLAY_WINDOW;
   if (isRecent) for (const cookie of firstCookies) headers.push(['set-cookie', cookie]);
   const cookiesFollowSince = isRecent && sealedAt?.startsWith('+') ? Number(sealedAt) : undefined;
   headers.push(['idempotent-replayed', 'true']);

@@ -2,6 +2,8 @@ import { hash } from 'node:crypto';
 import { randomText } from './crypto.js';
 import { MAX_DEPTH } from './limits.js';
 
+// Once, because in Node this global is a slow getter.
+const { Blob } = globalThis;
 const NOTHING: readonly string[] = [];
 
 /**

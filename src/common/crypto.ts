@@ -58,7 +58,8 @@ class Signer {
   }
 
   sign(message: string): string {
-    this.#outer.write(hash('sha256', this.#innerPad + message, 'binary'), BLOCK, 'latin1');
+    const inner = hash('sha256', this.#innerPad + message, 'binary');
+    for (let i = 0; i < inner.length; i++) this.#outer[BLOCK + i] = inner.charCodeAt(i);
     return hash('sha256', this.#outer, 'base64url').slice(0, MAC_LENGTH);
   }
 }

@@ -1,6 +1,6 @@
 import { reasonFor } from '../claims/denials.js';
 import { claimOfHop } from '../claims/redirects.js';
-import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
+import { type Awaitable, awaited, isPromise, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { Refusal } from '../common/errors.js';
 import type { Answer } from '../http/answer.js';
@@ -11,8 +11,9 @@ import type { Payload } from '../payload/payload.js';
 import { marksOf } from '../payload/redirect-mark.js';
 import type { Claim } from '../stores/contract.js';
 import { readUnverifiedToken, requireEarlyToken, type VerifiedToken, verifyToken } from '../tokens/verify.js';
-import { type CheckOutcome, claimRequest, pastRedirects, proofOf, replayOf } from './claim-request.js';
+import { type CheckOutcome, claimRequest, pastRedirects, replayOf } from './claim-request.js';
 import { hasPassword, setsCookies } from './pages/logins.js';
+import { proofOf } from './recording-rules.js';
 import type { Mode } from './state/policy.js';
 import { fingerprintOf, type GuardedRequest, payloadOf } from './state/request.js';
 
@@ -27,10 +28,15 @@ export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutco
   if (crossOrigin) return crossOrigin;
 
   // The token is usually a field, so the body has to be read first.
-  const payload = yield* awaited(formPayloadOf(request));
+  const reading = formPayloadOf(request);
+  const payload = isPromise(reading) ? yield* awaited(reading) : reading;
   if (payload instanceof Refusal) return payload;
 
-  request.token ??= yield* checkToken(request, payload);
+  if (!request.token) {
+    const verified = verifyToken(core, exchange, request, payload.fields);
+    const isForOtherUrl = verified instanceof Refusal && verified.reason === 'other_action';
+    request.token = (isForOtherUrl && (yield* redirectedToken(request, payload))) || verified;
+  }
   const { token } = request;
   if (token instanceof Refusal) return token;
 
@@ -47,25 +53,23 @@ export function* checkForm(request: GuardedRequest, mode: Mode): Task<CheckOutco
   if (claim === undefined || claim instanceof Refusal) return claim;
   if (mode !== 'check') return yield* claimRequest(request, claim, fingerprint);
 
-  const [, found] = yield* pastRedirects(request, claim, fingerprint, (hop) => core.claims.read(hop));
+  const read = (hop: Claim) => core.claims.read(hop);
+  const [, found] = yield* pastRedirects(request, claim, yield* awaited(read(claim)), fingerprint, read);
   return found.state === 'free' ? undefined : new Refusal(reasonFor(found));
 }
 
-/** Verifies the token. One that is bound to another URL also counts if a recorded redirect from there leads here. */
-function* checkToken(request: GuardedRequest, payload: Payload): Task<VerifiedToken | Refusal> {
+/** A token that is bound to another URL counts if a recorded redirect from there leads here. */
+function* redirectedToken(request: GuardedRequest, payload: Payload): Task<VerifiedToken | undefined> {
   const { core, exchange } = request;
-  const verified = verifyToken(core, exchange, request, payload.fields);
-  if (!(verified instanceof Refusal) || verified.reason !== 'other_action') return verified;
-
   const token = readUnverifiedToken(core, exchange, request, payload.fields);
   const fingerprint = token && fingerprintOf(request, payload, token.fields, token.browserSecret);
-  if (!token || !(fingerprint instanceof Fingerprint)) return verified;
+  if (!token || !(fingerprint instanceof Fingerprint)) return undefined;
   const claim = claimFor(request, token, fingerprint.value);
-  if (!claim || claim instanceof Refusal) return verified;
+  if (!claim || claim instanceof Refusal) return undefined;
   const marks = (): string[] => marksOf(exchange, fingerprint, proofOf(token));
   const found = yield* awaited(core.claims.readWhenSettled(claim, request.policy.wait));
   const hop = yield* claimOfHop(core.claims, claim, found, marks);
-  return hop && !('state' in hop) ? token : verified;
+  return hop && !('state' in hop) ? token : undefined;
 }
 
 /** Reads the body, but stops early in a large one that has shown no signed token. */
@@ -114,9 +118,8 @@ function* replayLogin(
 ): Task<Answer | Refusal> {
   if (mode !== 'replay' || token.parts.reusable || token.expired) return new Refusal('login_changed');
   const first = claimFor(request, token, fingerprint.value) as Claim;
-  const [claim, found] = yield* pastRedirects(request, first, fingerprint, (hop) =>
-    request.core.claims.readWhenSettled(hop, request.policy.wait),
-  );
+  const read = (hop: Claim) => request.core.claims.readWhenSettled(hop, request.policy.wait);
+  const [claim, found] = yield* pastRedirects(request, first, yield* awaited(read(first)), fingerprint, read);
   if (found.state === 'failed') return new Refusal('store_unavailable');
   const answer = yield* replayOf(request, claim, found);
   return answer && !(answer instanceof Refusal) && setsCookies(request, answer)

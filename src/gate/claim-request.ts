@@ -2,24 +2,22 @@ import type { AcquireResult } from '../claims/claims.js';
 import { isSamePayload, reasonFor } from '../claims/denials.js';
 import type { HeldClaim } from '../claims/held-claim.js';
 import { LATE_COOKIE_WAIT, readLateCookies } from '../claims/late-cookies.js';
-import { type RecordingRules, ResponseRecorder } from '../claims/recorder.js';
+import { ResponseRecorder } from '../claims/recorder.js';
 import { claimOfHop } from '../claims/redirects.js';
 import type { StoreFailure } from '../claims/store-calls.js';
 import { decodeAnswer } from '../claims/stored-answer.js';
-import { type Awaitable, awaited, type Task } from '../common/awaitable.js';
+import { type Awaitable, awaited, isPromise, type Task } from '../common/awaitable.js';
 import { isTemporary, Refusal, resumes } from '../common/errors.js';
-import { publishRefusal } from '../common/events.js';
 import { type Answer, withCookies } from '../http/answer.js';
 import { inAcceptedCoding } from '../http/content-coding.js';
-import { wantsPage } from '../http/intent.js';
 import { pathOf } from '../http/url.js';
 import type { Fingerprint } from '../payload/fingerprint.js';
-import { markAt, marksOf } from '../payload/redirect-mark.js';
+import { marksOf } from '../payload/redirect-mark.js';
 import { ResumableRecorder } from '../steps/recorder.js';
 import { claimResumable, Resumable } from '../steps/resumable.js';
 import type { Claim, ReadResult } from '../stores/contract.js';
-import { addLoginReceipt, loginMark, pretendsLogin } from './pages/logins.js';
-import { renderRefusal } from './refuse.js';
+import { addLoginReceipt, pretendsLogin } from './pages/logins.js';
+import { proofOf, RequestRules } from './recording-rules.js';
 import type { Core } from './state/core.js';
 import type { GuardedRequest } from './state/request.js';
 
@@ -33,11 +31,13 @@ export function* claimRequest(
   fingerprint: Fingerprint,
 ): Task<CheckOutcome> {
   const { core, policy, exchange } = request;
-  const acquire = (claim: Claim): Awaitable<AcquireResult | Resumable> =>
-    policy.resume
-      ? claimResumable(core, claim, policy, `${exchange.method} ${pathOf(request.url)}`, exchange)
-      : core.claims.acquire(claim, policy, exchange);
-  const [claim, result] = yield* pastRedirects(request, first, fingerprint, acquire);
+  const acquiring = acquire(request, first);
+  let claim = first;
+  let result = isPromise(acquiring) ? yield* awaited(acquiring) : acquiring;
+  if (result.state === 'done')
+    [claim, result] = yield* pastRedirects(request, first, result, fingerprint, (hop) =>
+      acquire(request, hop),
+    );
   if (result.state !== 'held') {
     const reason = reasonFor(result, claim.fingerprint);
     const refusal = new Refusal(
@@ -63,32 +63,40 @@ export function* claimRequest(
   return undefined;
 }
 
+function acquire(
+  { core, policy, exchange, url }: GuardedRequest,
+  claim: Claim,
+): Awaitable<AcquireResult | Resumable> {
+  return policy.resume
+    ? claimResumable(core, claim, policy, `${exchange.method} ${pathOf(url)}`, exchange)
+    : core.claims.acquire(claim, policy, exchange);
+}
+
 /** For a claim whose handler will not run. What earlier runs of a resumable request did must not be forgotten. */
 function giveBack({ claims }: Core, won: HeldClaim | Resumable): Awaitable<void> {
   if (!(won instanceof Resumable)) return claims.release(won);
   return won.log.isEmpty && !won.hasEffects ? won.release() : won.stop();
 }
 
-/** Calls `ask` with the claim, and again with the next hop's if the record is a redirect that leads to this request. */
+/** If what was `found` for the claim is a redirect that leads to this request, calls `ask` with the next hop's claim. */
 export function* pastRedirects<Result extends AcquireResult | Resumable | ReadResult>(
   request: GuardedRequest,
   first: Claim,
+  found: Result,
   fingerprint: Fingerprint,
   ask: (claim: Claim) => Awaitable<Result>,
 ): Task<[Claim, Result | StoreFailure]> {
-  for (let claim = first; ; request.isRedirected = true) {
-    const result = yield* awaited(ask(claim));
+  const marks = (): string[] => marksOf(request.exchange, fingerprint, proofOf(request.token));
+  let claim = first;
+  let result: Result = found;
+  for (;;) {
     if (result.state !== 'done') return [claim, result];
-    const marks = (): string[] => marksOf(request.exchange, fingerprint, proofOf(request.token));
     const hop = yield* claimOfHop(request.core.claims, claim, result, marks);
     if (!hop || 'state' in hop) return [claim, hop ?? result];
+    request.isRedirected = true;
     claim = hop;
+    result = yield* awaited(ask(hop));
   }
-}
-
-/** A token that is bound to a URL cannot be verified at the next hop, so the mark vouches for its text. */
-export function proofOf(token: GuardedRequest['token']): string {
-  return token && !(token instanceof Refusal) && token.parts.scope !== 'n' ? token.parts.text : '';
 }
 
 /** The first answer, if the store has it, it was to the same request, and this client can read it. */
@@ -104,7 +112,7 @@ export function* replayOf(
     !isSamePayload(found.fingerprint, claim.fingerprint)
   )
     return undefined;
-  const stored = decodeAnswer(found.outcome, { keys: core.keys, claimId: claim.id, now: core.now() });
+  const stored = decodeAnswer(found.outcome, { keys: core.keys, claimId: claim.id, now: () => core.now() });
   if (!stored) return undefined;
   const since = stored.cookiesFollowSince;
   const answer =
@@ -116,23 +124,12 @@ export function* replayOf(
 }
 
 function recordResponse(request: GuardedRequest, won: HeldClaim | Resumable, fingerprint: Fingerprint): void {
-  const { core, policy, exchange } = request;
-  const rules: RecordingRules = {
-    limit: policy.mode === 'replay' ? core.maxResponseSize : -1,
-    releaseOn: policy.releaseOn,
-    onDisconnect: policy.onDisconnect,
-    hasOnRefusal: policy.hasOnRefusal,
-    markAt: (location) => markAt(location, exchange, fingerprint, proofOf(request.token)),
-    loginMark: () => loginMark(request),
-    wantsPage: () => wantsPage(exchange),
-    refuse(refusal) {
-      publishRefusal(exchange, refusal);
-      return { ...renderRefusal(request, refusal), refusal };
-    },
-  };
+  const rules = new RequestRules(request, fingerprint);
   const recorder =
-    won instanceof Resumable ? new ResumableRecorder(won, rules) : new ResponseRecorder(core, won, rules);
+    won instanceof Resumable
+      ? new ResumableRecorder(won, rules)
+      : new ResponseRecorder(request.core, won, rules);
   addLoginReceipt(request);
-  exchange.capture(recorder);
+  request.exchange.capture(recorder);
   request.recorder = recorder;
 }

@@ -1,4 +1,4 @@
-import { type Awaitable, awaited, runTask, type Task } from '../common/awaitable.js';
+import { type Awaitable, after, runTask, type Task } from '../common/awaitable.js';
 import { errorOf, isTemporary, type OncegateError, Refusal } from '../common/errors.js';
 import { publish, publishRefusal } from '../common/events.js';
 import { type Answer, isReplay } from '../http/answer.js';
@@ -34,7 +34,10 @@ export abstract class Guard {
 
   decide(context: GateContext): Awaitable<Decision> {
     const request = requestOf(context) as GuardedRequest;
-    return this.appliesTo(request.exchange) ? runTask(this.checkUnlessSkipped(request)) : undefined;
+    if (!this.appliesTo(request.exchange)) return undefined;
+    const { skip } = this.policy;
+    if (!skip) return this.enforce(request);
+    return after(skip(request.exchange.native), (isExempt) => (isExempt ? undefined : this.enforce(request)));
   }
 
   /** Reads the body ahead of `decide`, for a framework whose parsers come in between. Refuses a body that is bad. */
@@ -58,16 +61,15 @@ export abstract class Guard {
     return payloadOf(request);
   }
 
-  private *checkUnlessSkipped(request: GuardedRequest): Task<Decision> {
-    const { skip } = this.policy;
-    if (skip && (yield* awaited(skip(request.exchange.native)))) return undefined;
+  private enforce(request: GuardedRequest): Awaitable<Decision> {
     // One route may ask for this behind a guard that covers the whole application, and holds the claim.
     if (this.policy.onDisconnect === 'abort')
       for (const recorder of recordersOf(request)) recorder.onDisconnect = 'abort';
-    const outcome = yield* this.check(request);
-    if (outcome instanceof Refusal) return this.refuse(request, outcome);
-    if (outcome && isReplay(outcome)) publish('replayed', request.exchange);
-    return outcome;
+    return after(runTask(this.check(request)), (outcome) => {
+      if (outcome instanceof Refusal) return this.refuse(request, outcome);
+      if (outcome && isReplay(outcome)) publish('replayed', request.exchange);
+      return outcome;
+    });
   }
 
   private refuse(request: GuardedRequest, refusal: Refusal): Decision {

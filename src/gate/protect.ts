@@ -54,7 +54,9 @@ export class ProtectGuard extends Guard {
     const outcome = yield* checkForm(request, this.policy.mode);
     if (this.policy.mode === 'manual') return undefined;
     request.passed = outcome === undefined;
-    return yield* offerNextToken(request, outcome);
+    if (outcome) return outcome instanceof Refusal ? yield* helpAfterRefusal(request, outcome) : outcome;
+    sendNextToken(request, request.token as VerifiedToken);
+    return undefined;
   }
 
   protected override readBody(request: GuardedRequest): Awaitable<Payload | Refusal> {
@@ -76,17 +78,17 @@ export class ProtectGuard extends Guard {
 
 const uncached = (status: number): Answer => ({ status, headers: [['cache-control', 'no-store']], body: '' });
 
+/** For a client that sent its token in the header. Never after a change of login: a script would go on under the new one, unasked. */
+function sendNextToken(request: GuardedRequest, token: VerifiedToken): void {
+  if (token.sameIdentity && request.exchange.header('x-csrf-token')) request.issuer.sendNext(token.parts);
+}
+
 /** Gives a genuine client what it needs next: a new token in a header, or its refused input in a new form. */
-function* offerNextToken(request: GuardedRequest, outcome: CheckOutcome): Task<CheckOutcome> {
-  const { exchange } = request;
+function* helpAfterRefusal(request: GuardedRequest, refusal: Refusal): Task<Refusal> {
   const token =
     request.token instanceof Refusal ? yield* tokenBeforeRestart(request, request.token) : request.token;
-  if (!token) return outcome;
-  const refusal = outcome instanceof Refusal ? outcome : undefined;
-  // Never after a change of login: a script would go on under the new one, unasked.
-  const needsToken = token.sameIdentity && (outcome === undefined || refusal?.code === 'token_expired');
-  if (needsToken && exchange.header('x-csrf-token')) request.issuer.sendNext(token.parts);
-  if (!refusal || !isRecoverable(refusal)) return outcome;
+  if (!token || !isRecoverable(refusal)) return refusal;
+  if (refusal.code === 'token_expired') sendNextToken(request, token);
   const payload = yield* awaited(formPayloadOf(request));
   return payload instanceof Refusal ? refusal : withRecovery(request, refusal, token, payload);
 }

@@ -20,7 +20,7 @@ const MOST_CALLS = 128;
 /** A call with more text than this goes alone, which keeps a batch small enough for any server. */
 export const LARGEST_CONTENT = 8192;
 /** How long calls gather behind one that is on its way, in milliseconds. That one may be stuck on a locked row. */
-const LONGEST_HOLD = 5;
+const LONGEST_HOLD = 10;
 
 /**
  * Makes calls that overlap as one, which saves a round trip and a commit for each. A lone call leaves at once.

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomText } from '../common/crypto.js';
 import type { Store } from '../stores/contract.js';
+import { checkSimultaneousCalls } from './simultaneous-calls.js';
 import {
   asKey,
   BRIEF,
@@ -16,6 +17,8 @@ import {
 
 /** What every store does. */
 export const CHECKS: Record<string, (store: Store, options: StoreSuiteOptions) => Promise<void>> = {
+  'simultaneous calls for different ids each get their own answer': checkSimultaneousCalls,
+
   async 'one of many simultaneous claims wins'(store) {
     for (const claim of [fresh(store), fresh(store, asKey)]) {
       const results = await Promise.all(Array.from({ length: 30 }, () => store.claim(rival(claim))));

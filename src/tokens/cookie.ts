@@ -36,22 +36,43 @@ const VALUE = /^1\.[\w-]{22}\.\d{1,16}$/;
 const asIs = (value: string): string => value;
 const UNDECODED = { decode: asIs };
 
+/** The first cookie of this name in a `Cookie` header. */
+function valueIn(header: string, name: string): string | undefined {
+  const start = header.indexOf(name);
+  const isWholeName =
+    header[start + name.length] === '=' && (start === 0 || header.startsWith('; ', start - 2));
+  // Browsers write the header this way. Anything else is left to the parser.
+  if (start === -1 || !isWholeName) return parse(header, UNDECODED)[name];
+  const end = header.indexOf(';', start);
+  return header.slice(start + name.length + 1, end === -1 ? undefined : end).trim();
+}
+
 /** The gate's cookies in one request. */
 export class CookieJar {
-  private readonly cookies: Record<string, string | undefined>;
+  private parsed: Record<string, string | undefined> | undefined = undefined;
   private readonly secure: boolean;
   private readonly prefix: string;
 
   constructor(
     private readonly options: CookieOptions,
-    header: string | undefined,
+    private readonly header = '',
     overHttps: boolean,
   ) {
-    this.cookies = parse(header ?? '', UNDECODED);
     this.secure = options.secure ?? overHttps;
     // On HTTPS only the prefixed name counts, since no subdomain or plain-HTTP page can plant it.
     const browserPrefix = !this.secure ? '' : options.domain ? '__Secure-' : '__Host-';
     this.prefix = `${browserPrefix}${options.name ?? 'oncegate'}.`;
+  }
+
+  /** The secret in a slot. Every guarded request asks this, so it does not parse the application's cookies. */
+  secretIn(slot: string): string | undefined {
+    const value = this.parsed ? this.parsed[this.prefix + slot] : valueIn(this.header, this.prefix + slot);
+    return value !== undefined && VALUE.test(value) ? value.slice(2, 24) : undefined;
+  }
+
+  private get cookies(): Record<string, string | undefined> {
+    this.parsed ??= parse(this.header, UNDECODED);
+    return this.parsed;
   }
 
   find(slot: string): BrowserCookie | undefined {

@@ -47,9 +47,9 @@ export function readUnverifiedToken(
 ): VerifiedToken | undefined {
   const found = findToken(exchange, body, settings.field);
   const parts = parseToken(found?.value);
-  const cookie = parts && browser.cookies.find(parts.slot);
-  if (!found || !parts || !cookie) return undefined;
-  return describe(settings, browser, parts, cookie.secret, found.fields);
+  const secret = parts && browser.cookies.secretIn(parts.slot);
+  if (!found || !parts || !secret) return undefined;
+  return describe(settings, browser, parts, secret, found.fields);
 }
 
 function describe(
@@ -115,14 +115,14 @@ function checkSignature(
 ): Pick<VerifiedToken, 'parts' | 'browserSecret'> | Refusal {
   const parts = parseToken(text);
   if (!parts) return new Refusal(Array.isArray(text) && text.length > 1 ? 'several_tokens' : 'not_a_token');
-  const cookie = cookies.find(parts.slot);
-  if (!cookie && cookies.all().length > 0) return new Refusal('other_browser');
-  if (!cookie) return new Refusal(cookies.hasForOtherScheme(parts.slot) ? 'other_scheme' : 'no_cookie');
-  const isSignedFor = (spelling: string): boolean =>
-    isSigned(keys, parts, cookie.secret, boundUrl(parts.scope, spelling, field));
+  const secret = cookies.secretIn(parts.slot);
+  if (!secret && cookies.all().length > 0) return new Refusal('other_browser');
+  if (!secret) return new Refusal(cookies.hasForOtherScheme(parts.slot) ? 'other_scheme' : 'no_cookie');
   // A token may be signed for the plain spelling of its path, or for the spelling that arrives.
-  const isGenuine = isSignedFor(url) || (parts.scope !== 'n' && isSignedFor(withPlainPath(url)));
-  if (isGenuine) return { parts, browserSecret: cookie.secret };
+  const isGenuine =
+    isSigned(keys, parts, secret, boundUrl(parts.scope, url, field)) ||
+    (parts.scope !== 'n' && isSigned(keys, parts, secret, boundUrl(parts.scope, withPlainPath(url), field)));
+  if (isGenuine) return { parts, browserSecret: secret };
   // A gate without a secret has lost the key with which its last process signed.
   if (keys.isRandom && parts.instance !== '' && parts.instance !== store.instance)
     return new Refusal('restarted');

@@ -52,6 +52,13 @@ export function sqlClients(names, startServer) {
 
       storeSuite(test, { create: () => client.store, wipe: () => server.wipe() });
 
+      test('a hundred runs at once take a few writes, not two hundred', async () => {
+        const before = await server.writes();
+        await times(100, (index) => gate.run(`batch ${name} ${index}`, () => index));
+        const writes = (await server.writes()) - before;
+        assert.ok(writes >= 2 && writes < 25, `${writes} writes`);
+      });
+
       check(
         'writes commit with the record, a throw undoes them, and tx ends with its transaction',
         async (run) => {

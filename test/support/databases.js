@@ -158,7 +158,9 @@ export async function startPostgres({ durable = false } = {}) {
     await client.connect();
     return (await client.query(sql, values).finally(() => client.end())).rows;
   }
-  return Object.assign(postgres, { port, query, wipe: () => query('TRUNCATE oncegate') });
+  /** A number that grows with each transaction that writes. */
+  const writes = async () => Number((await query('SELECT txid_current() AS id'))[0].id);
+  return Object.assign(postgres, { port, query, writes, wipe: () => query('TRUNCATE oncegate') });
 }
 
 /** PostgreSQL behind PgBouncer in transaction mode. */
@@ -214,5 +216,10 @@ export async function startMariaDb({ durable = false } = {}) {
   await query('CREATE DATABASE shop', [], '');
   // A new data folder survives a kill only after one clean stop.
   if (durable) await mariadb.stop('SIGTERM').then(mariadb.start);
-  return Object.assign(mariadb, { port, query, wipe: () => query('TRUNCATE oncegate') });
+  const writes = async () =>
+    (await query("SHOW GLOBAL STATUS WHERE variable_name IN ('Com_insert_select', 'Com_update')")).reduce(
+      (sum, { Value }) => sum + Number(Value),
+      0,
+    );
+  return Object.assign(mariadb, { port, query, writes, wipe: () => query('TRUNCATE oncegate') });
 }

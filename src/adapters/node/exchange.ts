@@ -28,6 +28,7 @@ export interface Parsed extends WithUploads {
 
 /** A request and response of `node:http`. Frameworks built on it override what they know better. */
 export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
+  private readonly headers: IncomingMessage['headers'];
   private loan: BodyLoan | undefined = undefined;
   /** Set while the response is being captured. */
   private recorder: Recorder | undefined = undefined;
@@ -39,10 +40,12 @@ export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
     readonly res: ServerResponse,
     readonly method: string,
     readonly url: string,
-  ) {}
+  ) {
+    this.headers = req.headers;
+  }
 
   header(name: string): string | undefined {
-    return this.req.headers[name] as string | undefined;
+    return this.headers[name] as string | undefined;
   }
 
   host(): string | undefined {

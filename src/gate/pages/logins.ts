@@ -33,11 +33,13 @@ export function loginMark(request: GuardedRequest): string | undefined {
   return identity === token.identity ? undefined : markOf(token, identity);
 }
 
+const hasIdentify = ({ policy }: GuardedRequest): unknown => policy.identify;
+
 /** Has the answer to a login carry its receipt. Call it when the request has won its claim. */
 export function addLoginReceipt(request: GuardedRequest): void {
   const token = tokenOf(request);
   if (!token || token.parts.reusable || request.policy.mode !== 'replay') return;
-  if (!request.hasPassword && !request.closest(({ policy }) => policy.identify)) return;
+  if (!request.hasPassword && !request.closest(hasIdentify)) return;
   request.exchange.beforeHeaders((headers) => {
     // A wrong password may give the token back, and the next answer to it is then the one that counts.
     const isReleased =

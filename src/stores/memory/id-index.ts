@@ -57,6 +57,8 @@ export class Index {
   private readonly tables = Array.from({ length: TABLES }, () => new Table());
   /** So that nobody can choose keys that collide. */
   private seed: number | undefined = undefined;
+  private lastId: string | undefined = undefined;
+  private lastHash = 0;
 
   /** `holds` says whether a place has the record of an id, since two ids may share a hash. */
   constructor(private readonly holds: (place: number, id: string) => boolean) {}
@@ -88,12 +90,16 @@ export class Index {
   }
 
   private hash(id: string): number {
+    // A claim and its record come one after the other.
+    if (id === this.lastId) return this.lastHash;
     this.seed ??= randomInt(2 ** 31);
     let hash = this.seed;
     for (let i = 0; i < id.length; i++) {
       hash = Math.imul(hash ^ id.charCodeAt(i), 0x9e3779b1);
       hash ^= hash >>> 15;
     }
-    return hash >>> 0;
+    this.lastId = id;
+    this.lastHash = hash >>> 0;
+    return this.lastHash;
   }
 }

@@ -5,10 +5,10 @@ import { repeated, type Script } from './scripts.js';
 type Call = readonly [keys: string[], args: string[]];
 export type Run = (keys: string[], args: string[]) => Promise<unknown>;
 
-/** Runs `script`, with the calls of one turn of the event loop as one command. That saves most of the client's work. */
+/** Runs `script`, with calls that overlap as one command. That saves the client a write to its socket for each. */
 export function scriptInBatches(driver: RedisDriver, script: Script): Run {
-  // A cluster's records are spread over many slots, and one script can reach only one.
-  if (driver.isCluster) return (keys, args) => runScript(driver, script, keys, args);
+  // One script can reach only one of a cluster's slots. And with a client that pipelines, batches measure slower.
+  if (driver.isCluster || driver.pipelines) return (keys, args) => runScript(driver, script, keys, args);
 
   const many = repeated(script);
   const alone = ([keys, args]: Call): Promise<unknown> => runScript(driver, script, keys, args);

@@ -24,6 +24,7 @@ export type RedisClient = IoRedis | NodeRedis;
 
 interface FullIoRedis extends IoRedis {
   readonly mode?: string;
+  readonly options?: { enableAutoPipelining?: boolean };
   call(...words: string[]): Promise<unknown>;
   pipeline(commands: string[][]): { exec(): Promise<Array<[Error | null, unknown]>> };
   duplicate(...overrides: unknown[]): FullIoRedis;
@@ -63,6 +64,8 @@ export interface RedisDriver extends Commands {
   readonly isCluster: boolean;
   /** The application has not told it to connect yet. */
   readonly isIdle: boolean;
+  /** It sends the commands of one turn of the event loop together. */
+  readonly pipelines: boolean;
   connectAgain(): OwnConnection;
 }
 
@@ -72,6 +75,7 @@ function ioRedisDriver(client: FullIoRedis): RedisDriver {
   return {
     isCluster: client.isCluster,
     isIdle: client.status === 'wait',
+    pipelines: client.options?.enableAutoPipelining === true,
     eval: (source, keys, args) => client.eval(source, keys.length, ...keys, ...args),
     evalSha: (sha, keys, args) => client.evalsha(sha, keys.length, ...keys, ...args),
     async sendNear(key, [name = '', ...args]) {
@@ -104,6 +108,7 @@ function nodeRedisDriver(client: FullNodeRedis): RedisDriver {
   return {
     isCluster,
     isIdle: client.isOpen === false,
+    pipelines: true,
     eval: (source, keys, args) => api.eval(source, { keys, arguments: args }),
     evalSha: (sha, keys, args) => api.evalSha(sha, { keys, arguments: args }),
     async sendNear(key, words) {

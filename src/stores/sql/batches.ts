@@ -37,7 +37,7 @@ function fitsBatch({ claim, content = '' }: Write): boolean {
   );
 }
 
-/** A table's calls, with those of one turn of the event loop made in one statement for each kind. */
+/** A table's calls, with those that overlap made in one statement for each kind. */
 export function inBatches(table: Table, statements: BatchStatements): RowCalls {
   const unlessRefused = (error: unknown): never[] => {
     if (statements.wasRefused(error)) return [];

@@ -1,3 +1,4 @@
+import type { Claim } from '../contract.js';
 import type { BatchStatements, Write } from './batches.js';
 import { errorCode, type Session, type Values } from './driver.js';
 import { SINCE } from './table.js';
@@ -7,21 +8,22 @@ import { SINCE } from './table.js';
 
 /** MariaDB runs this comment, and MySQL ignores it. */
 export const WITHOUT_WAITING = '/*M! SET STATEMENT innodb_lock_wait_timeout = 0 FOR */';
+/** MySQL runs this one. Its insert would wait for an uncommitted row, which only a locking read can notice. */
+const FAILING_ON_LOCKS = '/*!80000 FOR SHARE NOWAIT */';
 /** A number of the server's, but none that comes with a lost connection. */
 const REFUSAL = /^(?!1053|115\d|116[01]|1927|4031)[134]\d{3}$/;
 
-const TYPES = { text: 'BINARY', number: 'SIGNED' };
+type Row = ReadonlyArray<string | number | undefined>;
 
-/** A table named `batch`, and its parameters. */
-function batchOf(
-  columns: Record<string, keyof typeof TYPES>,
-  rows: ReadonlyArray<ReadonlyArray<string | number | undefined>>,
-): [string, Values] {
-  let number = 0;
-  const select = (): string =>
-    `SELECT ${Object.entries(columns).map(([column, type]) => `CAST($${++number} AS ${TYPES[type]}) AS ${column}`)}`;
+const marks = (count: number, from = 1): string[] =>
+  Array.from({ length: count }, (_, index) => `$${from + index}`);
+
+/** A table named `batch`, and its parameters. Its columns are text. */
+function batchOf(columns: readonly string[], rows: readonly Row[]): [string, Values] {
+  const named = columns.map((column, index) => `$${index + 1} AS ${column}`);
+  const others = rows.slice(1).map((row, index) => marks(row.length, (index + 1) * row.length + 1));
   return [
-    `(${rows.map(select).join(' UNION ALL ')}) AS batch`,
+    `(SELECT ${[named, ...others].join(' UNION ALL SELECT ')}) AS batch`,
     rows.flat().map((value) => value?.toString() ?? null),
   ];
 }
@@ -29,81 +31,79 @@ function batchOf(
 /** `name` is the table's, and `now` is SQL for the time. */
 export function mysqlBatches(session: Session, name: string, now: string): BatchStatements {
   // Forced to go id by id. Otherwise MariaDB may scan, and lock, the whole table.
-  const joined = (batch: string): string =>
-    `${batch} STRAIGHT_JOIN ${name} FORCE INDEX (PRIMARY) ON id = wanted`;
+  const table = `${name} FORCE INDEX (PRIMARY)`;
 
-  async function idsWhere(condition: string, writes: ReadonlyArray<Pick<Write, 'claim'>>): Promise<string[]> {
-    const [batch, values] = batchOf(
-      { wanted: 'text', wanted_owner: 'text' },
-      writes.map(({ claim }) => [claim.id, claim.owner]),
+  /** The owner of each of the claims' rows that meets `condition`. */
+  async function ownersOf(claims: readonly Claim[], condition: string): Promise<Map<string, string>> {
+    const select = `SELECT CONCAT(id, ' ', owner) FROM ${table} WHERE id IN (${marks(claims.length)}) AND ${condition}`;
+    const rows = await session.select(
+      select,
+      claims.map(({ id }) => id),
     );
-    return session.select(`SELECT id FROM ${joined(batch)} WHERE ${condition}`, values);
+    return new Map(rows.map((row) => row.split(' ') as [string, string]));
   }
 
-  const IS_OWN = 'owner = wanted_owner AND outcome IS NULL';
+  async function ownIds(claims: readonly Claim[], condition: string): Promise<string[]> {
+    const owners = await ownersOf(claims, condition);
+    return claims.filter(({ id, owner }) => owners.get(id) === owner).map(({ id }) => id);
+  }
 
   /** `wasMade` tells a row that has had `changes`. */
-  const updating = (changes: string, wasMade: string) => async (all: readonly Write[]) => {
-    const free = await idsWhere(`${IS_OWN} FOR UPDATE SKIP LOCKED`, all);
-    const writes = all.filter(({ claim }) => free.includes(claim.id));
-    if (writes.length === 0) return [];
-    const [batch, values] = batchOf(
-      { wanted: 'text', wanted_owner: 'text', lease: 'number', content: 'text' },
-      writes.map(({ claim, content }) => [claim.id, claim.owner, claim.lease, content]),
-    );
-    const update = `UPDATE ${joined(batch)} SET ${changes}, keep_until = GREATEST(keep_until, ${now} + lease) WHERE ${IS_OWN}`;
-    return (await session.change(`${WITHOUT_WAITING} ${update}`, values)) === writes.length
-      ? free
-      : idsWhere(wasMade, writes);
-  };
+  const updating =
+    (changes: (content: string, leaseEnd: string) => string, wasMade: string) =>
+    async (all: readonly Write[]) => {
+      const free = await ownIds(
+        all.map(({ claim }) => claim),
+        'outcome IS NULL FOR UPDATE SKIP LOCKED',
+      );
+      const writes = all.filter(({ claim }) => free.includes(claim.id));
+      if (writes.length === 0) return [];
+      const columns = [
+        writes.map(({ claim }) => claim.id),
+        writes.map(({ claim }) => claim.owner),
+        writes.map(({ claim }) => `${claim.lease}`),
+        writes.map(({ content }) => content ?? null),
+      ];
+      // Each row picks its values by its place among the ids. A join would go through a temporary file.
+      const ids = marks(writes.length);
+      const [owner, lease, content] = [1, 2, 3].map(
+        (column) => `ELT(FIELD(id, ${ids}), ${marks(writes.length, column * writes.length + 1)})`,
+      );
+      const until = `${now} + CAST(${lease} AS SIGNED)`;
+      const update = `UPDATE ${table} SET ${changes(`FROM_BASE64(${content})`, until)}, keep_until = GREATEST(keep_until, ${until})
+      WHERE id IN (${ids}) AND owner = ${owner} AND outcome IS NULL`;
+      const updated = await session.change(`${WITHOUT_WAITING} ${update}`, columns.flat());
+      return updated === writes.length
+        ? free
+        : ownIds(
+            writes.map(({ claim }) => claim),
+            wasMade,
+          );
+    };
 
   return {
     async insert(all) {
-      const present = await idsWhere(
-        'TRUE',
-        all.map((claim) => ({ claim })),
-      );
-      const claims = all.filter(({ id }) => !present.includes(id));
+      const present = await ownersOf(all, `TRUE ${FAILING_ON_LOCKS}`);
+      const claims = all.filter(({ id }) => !present.has(id));
       if (claims.length === 0) return [];
       const [batch, values] = batchOf(
-        {
-          wanted: 'text',
-          wanted_owner: 'text',
-          lease: 'number',
-          print: 'text',
-          issued_at: 'number',
-          expires_at: 'number',
-        },
-        claims.map(({ id, owner, lease, fingerprint, issuedAt, expiresAt }) => [
-          id,
-          owner,
-          lease,
-          fingerprint,
-          issuedAt,
-          expiresAt,
-        ]),
+        ['wanted', 'wanted_owner', 'lease', 'print', 'issued_at', 'expires_at'],
+        claims.map((c) => [c.id, c.owner, c.lease, c.fingerprint, c.issuedAt, c.expiresAt]),
       );
       const since = `(SELECT lease_until FROM (SELECT lease_until FROM ${name} WHERE id = '${SINCE}' LIMIT 1) AS marker)`;
+      const [leaseEnd, expiry] = [`${now} + CAST(lease AS SIGNED)`, 'CAST(expires_at AS SIGNED)'];
       const insert = `INSERT IGNORE INTO ${name} (id, version, owner, fingerprint, lease_until, keep_until)
-        SELECT wanted, 1, wanted_owner, print, ${now} + lease, GREATEST(expires_at, ${now} + lease) FROM ${batch}
-        WHERE expires_at > ${now} AND (issued_at IS NULL OR issued_at >= ${since})`;
+        SELECT wanted, 1, wanted_owner, print, ${leaseEnd}, GREATEST(${expiry}, ${leaseEnd}) FROM ${batch}
+        WHERE ${expiry} > ${now} AND (issued_at IS NULL OR CAST(issued_at AS SIGNED) >= ${since})`;
       const inserted = await session.change(`${WITHOUT_WAITING} ${insert}`, values);
-      return inserted === claims.length
-        ? claims.map(({ id }) => id)
-        : idsWhere(
-            IS_OWN,
-            claims.map((claim) => ({ claim })),
-          );
+      return inserted === claims.length ? claims.map(({ id }) => id) : ownIds(claims, 'outcome IS NULL');
     },
     // A renewal can safely be made again, so none needs to be told apart.
     renew: updating(
-      `lease_until = ${now} + lease, progress = COALESCE(FROM_BASE64(content), progress)`,
+      (content, until) => `lease_until = ${until}, progress = COALESCE(${content}, progress)`,
       'FALSE',
     ),
-    record: updating(
-      'outcome = FROM_BASE64(content), progress = NULL',
-      'owner = wanted_owner AND outcome IS NOT NULL',
-    ),
+    record: updating((content) => `outcome = ${content}, progress = NULL`, 'outcome IS NOT NULL'),
     wasRefused: (error) => REFUSAL.test(errorCode(error)),
   };
 }
