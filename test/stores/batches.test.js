@@ -18,7 +18,7 @@ import {
 import { DRIVERS } from '../support/drivers.js';
 import { seeded, sqliteFile } from '../support/fleet.js';
 import { SECRET } from '../support/http.js';
-import { events, times, until } from '../support/timing.js';
+import { events, latch, times, until } from '../support/timing.js';
 
 const MINUTE = 60_000;
 const claimOf = (id, changes) => ({
@@ -222,6 +222,23 @@ describe('batches, as a client sees them', needsPostgres, () => {
     const isSentInTime = nextTurn().then(() => sent.includes(lone.id));
     await store.claim(lone);
     assert.equal(await isSentInTime, true);
+  });
+
+  test('a lone call that hangs does not hold up those that come after it', async (t) => {
+    const [hanging, ...others] = claims(5);
+    const answer = latch();
+    const store = await watched(t, ({ values }, send) =>
+      values[0] === hanging.id ? answer.then(send) : send(),
+    );
+    await nextTurn();
+    const first = store.claim(hanging);
+    await nextTurn();
+    let results;
+    all(others, (claim) => store.claim(claim)).then((given) => {
+      results = given;
+    });
+    await until(() => results, 3000).finally(answer.open);
+    assert.deepEqual(states([await first, ...results]), Array(5).fill('claimed'));
   });
 
   test('when the reply to a batch is lost, nothing runs twice and no answer is lost', async (t) => {
