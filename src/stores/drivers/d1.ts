@@ -6,7 +6,7 @@ import { SqlStore } from '../sql/store.js';
 import type { TableOptions } from '../sql/table.js';
 
 /** A D1 binding. */
-export interface D1Like {
+interface D1Like {
   prepare(text: string): {
     bind(...values: unknown[]): { all(): Promise<{ results: unknown[]; meta: { changes: number } }> };
   };

@@ -13,7 +13,7 @@ import { isPostgresJs, postgresJsDriver, postgresJsSession } from './postgres-js
 export type { SqlStoreOptions, TransactionalStore };
 
 /** What `drizzle()` gives, on `pg`, postgres.js or `mysql2`. */
-export interface DrizzleLike {
+interface DrizzleLike {
   transaction(work: never): Promise<unknown>;
 }
 

@@ -12,7 +12,7 @@ import {
 export type { SqlStoreOptions, TransactionalStore };
 
 /** A Knex instance. */
-export interface KnexLike {
+interface KnexLike {
   raw(text: string, values: never): unknown;
   transaction(work: never): Promise<unknown>;
 }

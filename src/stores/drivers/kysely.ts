@@ -12,7 +12,7 @@ import {
 export type { SqlStoreOptions, TransactionalStore };
 
 /** A `Kysely` instance. */
-export interface KyselyLike {
+interface KyselyLike {
   readonly isTransaction: boolean;
   transaction(): { execute(work: never): Promise<unknown> };
 }

@@ -9,7 +9,7 @@ import {
 } from '../sql/transactional-store.js';
 import { asMysqlPool, type MysqlCallbackPool, type MysqlPool, mysqlDriver } from './mysql2.js';
 
-export type { MysqlCallbackPool, MysqlPool, SqlStoreOptions, TransactionalStore };
+export type { SqlStoreOptions, TransactionalStore };
 
 type WithPromises<Pool> = Pool extends MysqlCallbackPool ? ReturnType<Pool['promise']> : Pool;
 type ConnectionOf<Pool> =

@@ -10,7 +10,7 @@ import {
 import { isPgPool, pgDriver } from './pg.js';
 import { isPostgresJs, type PostgresJsClient, postgresJsDriver } from './postgres-js.js';
 
-export type { PostgresJsClient, TransactionalStore };
+export type { TransactionalStore };
 
 declare module '../contract.js' {
   interface TransactionClient extends PoolClient {}

@@ -17,7 +17,7 @@ interface Raw {
 }
 
 /** A `PrismaClient`, with or without extensions. */
-export interface PrismaLike extends Raw {
+interface PrismaLike extends Raw {
   $transaction(work: never): Promise<unknown>;
 }
 

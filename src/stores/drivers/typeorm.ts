@@ -12,7 +12,7 @@ import {
 export type { SqlStoreOptions, TransactionalStore };
 
 /** A TypeORM `DataSource`. */
-export interface DataSourceLike {
+interface DataSourceLike {
   readonly options: { readonly type: string };
   readonly manager: object;
   createQueryRunner(): unknown;
