@@ -68,7 +68,7 @@ describe('Cloudflare Workers', needsExtras, () => {
       true,
       true,
     ]);
-    assertRefused(await post(1, 'work=50'), 403, 'token_invalid');
+    assertRefused(await post(1, 'work=50'), 403, 'token_expired');
   });
 
   describe('d1Store', () => {

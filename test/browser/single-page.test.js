@@ -118,17 +118,17 @@ describe('a React app with its API on another origin', needsBrowser, () => {
     api.hold = latch();
     await page.evaluate(() => {
       window.leaving = new AbortController();
-      const { signal } = leaving;
+      const { signal } = window.leaving;
       window.aborted = ['/shared', '/alone'].map((path) => post(path, { signal }).catch(({ name }) => name));
       window.staying = post('/shared');
     });
     await until(() => api.orders.length === 2);
-    assert.deepEqual(await page.evaluate(() => leaving.abort() ?? Promise.all(aborted)), [
+    assert.deepEqual(await page.evaluate(() => window.leaving.abort() ?? Promise.all(window.aborted)), [
       'AbortError',
       'AbortError',
     ]);
     api.hold.open();
-    const answers = await page.evaluate(() => Promise.all([staying, post('/alone')]));
+    const answers = await page.evaluate(() => Promise.all([window.staying, post('/alone')]));
     assert.deepEqual([answers.map(({ id }) => id).sort(), api.orders.length], [[1, 2], 2]);
   });
 

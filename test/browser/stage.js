@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import express from 'express';
 import { createGate } from 'oncegate';
 import { protect } from 'oncegate/express';
 import { extra } from '../support/extras.js';
+import { ROOT } from '../support/files.js';
 import { serve } from '../support/http.js';
 import { until } from '../support/timing.js';
 
