@@ -1,4 +1,5 @@
 import { type Awaitable, after, runTask, type Task } from '../common/awaitable.js';
+import type { RefusalCode } from '../common/causes.js';
 import { errorOf, isTemporary, type OncegateError, Refusal } from '../common/errors.js';
 import { publish, publishRefusal } from '../common/events.js';
 import { type Answer, isReplay } from '../http/answer.js';
@@ -14,6 +15,14 @@ import { GuardedRequest, payloadOf, recordersOf, releaseClaims } from './state/r
 
 /** Undefined: run the handler. An answer: send it. An error, only if there is an `onRefusal`: call that. */
 export type Decision = Answer | OncegateError | undefined;
+
+const OF_A_DUPLICATE: readonly RefusalCode[] = [
+  'duplicate',
+  'in_progress',
+  'payload_changed',
+  'outcome_unknown',
+  'interrupted',
+];
 
 /** `protect` or `idempotency`, as an adapter sees it: `open` each request, then `decide`. */
 export abstract class Guard {
@@ -67,7 +76,10 @@ export abstract class Guard {
       for (const recorder of recordersOf(request)) recorder.onDisconnect = 'abort';
     return after(runTask(this.check(request)), (outcome) => {
       if (outcome instanceof Refusal) return this.refuse(request, outcome);
-      if (outcome && isReplay(outcome)) publish('replayed', request.exchange);
+      if (outcome && isReplay(outcome)) {
+        publish('replayed', request.exchange);
+        request.exchange.onDuplicate?.();
+      }
       return outcome;
     });
   }
@@ -76,6 +88,9 @@ export abstract class Guard {
     const { reportOnly, hasOnRefusal } = this.policy;
     publishRefusal(request.exchange, refusal, reportOnly);
     if (reportOnly) return undefined;
+    // The second click on a login or a logout finds the login changed.
+    if (OF_A_DUPLICATE.includes(refusal.code) || refusal.reason === 'login_changed')
+      request.exchange.onDuplicate?.();
     // If an outer guard holds a claim, it would record this "try again" and replay it to every retry.
     if (isTemporary(refusal.code)) releaseClaims(request);
     return hasOnRefusal ? errorOf(refusal, hintAbout(request, refusal)) : renderRefusal(request, refusal);

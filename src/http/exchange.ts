@@ -99,4 +99,6 @@ export interface Exchange<Native = unknown> {
   beforeHeaders(listener: (headers: OutgoingHeaders) => void): boolean;
   /** Hands the coming response to `recorder`. */
   capture(recorder: Recorder): void;
+  /** The handler will not run, because another copy of the request has run or may have. */
+  onDuplicate?(): void;
 }

@@ -20,6 +20,7 @@ import { isClosed, keepRequestOpen, onResponseOver } from './disconnect.js';
 import { parsedFiles, type WithUploads } from './files.js';
 import { outgoingHeaders } from './headers.js';
 import { http2StreamOf } from './internals.js';
+import { leaveSessionUnsaved } from './session.js';
 
 /** Where body parsers leave their results. */
 export interface Parsed extends WithUploads {
@@ -118,6 +119,10 @@ export class NodeExchange<Native> implements Exchange<Native>, CaptureHost {
     if (!this.req.readableEnded || http2StreamOf(this.req)) this.keepOpen();
     const Capture = recorder.holdsBack ? HeldBackCapture : StreamingCapture;
     new Capture(this.res, recorder, this);
+  }
+
+  onDuplicate(): void {
+    leaveSessionUnsaved(this.req);
   }
 
   onCaptured(): void {
