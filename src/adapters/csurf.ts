@@ -3,14 +3,16 @@ import type { Request } from 'express';
 import { after, isPromise } from '../common/awaitable.js';
 import { sharedByCopies } from '../common/copies.js';
 import { misuse } from '../common/errors.js';
-import type { GateContext } from '../gate/context.js';
+import { showsHints } from '../common/hints.js';
+import { type GateContext, settleTogether } from '../gate/context.js';
 import { createGate, type Gate } from '../gate/gate.js';
 import { type PageToken, ResentFormGuard } from '../gate/resent-forms.js';
+import type { Identity } from '../gate/state/identity.js';
 import type { Answer } from '../http/answer.js';
 import { queryOf } from '../http/url.js';
 import { badToken } from './csurf/error.js';
 import { CsurfExchange, isInExpress } from './csurf/exchange.js';
-import { guessLogin } from './csurf/login.js';
+import { loginGuesser } from './csurf/login.js';
 import { type CsurfCookieOptions, inCookie, inSession, type SecretPlace, secretIn } from './csurf/secret.js';
 import { isTokenFor, tokenMaker } from './csurf/token.js';
 import { removeUploads } from './node/files.js';
@@ -26,7 +28,7 @@ declare global {
   }
 }
 
-/** csurf's options, and `gate`. As with csurf, others are ignored. */
+/** csurf's options, with `gate` and `identify`. As with csurf, others are ignored. */
 export interface CsurfOptions {
   /** Keeps the browser's secret in a cookie, and not in the session. */
   cookie?: boolean | CsurfCookieOptions | undefined;
@@ -40,6 +42,8 @@ export interface CsurfOptions {
   secretLength?: number | undefined;
   /** A gate with a shared store, to catch a duplicate that reaches another process. */
   gate?: Gate | undefined;
+  /** Gives the id of whoever is logged in, so that nobody gets another's answer. Default: a guess. */
+  identify?: ((req: Request) => Identity) | undefined;
 }
 
 type Next = (error?: unknown) => void;
@@ -55,13 +59,21 @@ function tokenIn(req: Request): unknown {
   return req.body?.[FIELD] || (req.query ?? queryOf(req.url))?.[FIELD] || inHeaders();
 }
 
-function checkOptions({ ignoreMethods = [], saltLength = 1, secretLength = 1, gate }: CsurfOptions): void {
+function fieldHolding({ body }: Request, token: string): string | undefined {
+  const isFields = typeof body === 'object' && body !== null && !ArrayBuffer.isView(body);
+  return isFields ? Object.keys(body).find((name) => body[name] === token) : undefined;
+}
+
+function checkOptions(options: CsurfOptions): void {
+  const { ignoreMethods = [], saltLength = 1, secretLength = 1, gate, identify } = options;
   if (!Array.isArray(ignoreMethods)) throw new TypeError('option ignoreMethods must be an array');
   for (const [name, length] of Object.entries({ saltLength, secretLength }))
     if (!Number.isFinite(length) || length < 1)
       throw new TypeError(`option ${name} must be finite number > 1`);
   if (gate !== undefined && typeof gate?.run !== 'function')
     throw misuse('csurf needs "gate" to be the result of createGate().');
+  if (identify !== undefined && typeof identify !== 'function')
+    throw misuse('csurf needs "identify" to be a function.');
 }
 
 /**
@@ -76,7 +88,7 @@ export default function csurf(
 ): (req: IncomingMessage, res: ServerResponse, next: Next) => void {
   const given = options ?? {};
   checkOptions(given);
-  const { cookie, ignoreMethods = ['GET', 'HEAD', 'OPTIONS'] } = given;
+  const { cookie, identify, ignoreMethods = ['GET', 'HEAD', 'OPTIONS'] } = given;
   const [sessionKey, value] = [given.sessionKey || 'session', given.value || tokenIn];
   const isInCookie = cookie === true || typeof cookie === 'object';
   const place: SecretPlace = isInCookie
@@ -87,7 +99,7 @@ export default function csurf(
   const guardWith = (releaseOn?: number[]): ResentFormGuard =>
     new ResentFormGuard(
       given.gate ?? sharedByCopies('csurf.gate', createGate),
-      { identify: (req: IncomingMessage) => guessLogin(req, sessionKey), releaseOn },
+      { releaseOn },
       (req: IncomingMessage) => passed.get(req) as PageToken,
     );
   // Connect does not show whether a 4xx is the application's answer or another service's error after a charge.
@@ -96,7 +108,7 @@ export default function csurf(
   return function csrf(req, res, next) {
     if (!res?.setHeader) return wrongMount('express', req, next);
     const hint = place.lacks(req);
-    if (hint) return next(Object.assign(new Error('misconfigured csrf'), { hint }));
+    if (hint) return next(Object.assign(new Error('misconfigured csrf'), showsHints() && { hint }));
     const secret = secretIn(place, req);
     const csrfToken = tokenMaker(place, req, res, given);
     Object.assign(req, { csrfToken });
@@ -108,9 +120,12 @@ export default function csurf(
     if (!secret || !isTokenFor(secret, text))
       return next(badToken(exchange, !text ? 'no_token' : secret ? 'other_browser' : 'no_cookie'));
     if (passed.has(req)) return next();
-    passed.set(req, { text, secret, field: FIELD, renew: csrfToken });
+    const field = given.value ? fieldHolding(req as Request, text) : FIELD;
+    const login = identify ? () => identify(req as Request) : loginGuesser(req, sessionKey);
+    passed.set(req, { text, secret, field, renew: csrfToken, login });
 
     const context = guard.open(exchange, undefined);
+    settleTogether((req as Request).gate, context);
     (req as Request).gate ??= context;
     // Only a script can set a header.
     if (HEADERS.some((name) => req.headers[name])) return next();

@@ -1,7 +1,7 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { isPromise } from '../common/awaitable.js';
 import { OncegateError } from '../common/errors.js';
-import type { GateContext } from '../gate/context.js';
+import { type GateContext, settleTogether } from '../gate/context.js';
 import type { Gate } from '../gate/gate.js';
 import type { Decision, Guard } from '../gate/guard.js';
 import { IdempotencyGuard } from '../gate/idempotency.js';
@@ -49,6 +49,7 @@ function middleware(guard: Guard, { onRefusal }: ExpressOptions): RequestHandler
     if (!res?.locals || !res.setHeader) return wrongMount('express', req, next);
     settleShape(req, res);
     const context = guard.open(new ExpressExchange(req, res), res.locals.gate);
+    if (req.gate !== res.locals.gate) settleTogether(context, req.gate);
     req.gate = context;
     res.locals.gate = context;
     const decision = guard.decide(context);

@@ -155,3 +155,9 @@ function carriedToken(request: GuardedRequest): string | undefined {
 export function markThrown(context: unknown, error: unknown): void {
   for (const recorder of recordersOf(requestOf(context))) recorder.threw(error);
 }
+
+/** Lets a throw or a `release()` that reaches `context` reach the claim of oncegate/csurf, whose context is `other`. */
+export function settleTogether(context: unknown, other: unknown): void {
+  const request = requestOf(context);
+  if (request) request.beside = requestOf(other);
+}

@@ -3,7 +3,7 @@ import { awaited, type Task } from '../common/awaitable.js';
 import { digest } from '../common/crypto.js';
 import { Refusal } from '../common/errors.js';
 import type { Exchange } from '../http/exchange.js';
-import { isFormNavigation } from '../http/intent.js';
+import { isFormNavigation, isSafeMethod } from '../http/intent.js';
 import type { Claim } from '../stores/contract.js';
 import type { VerifiedToken } from '../tokens/verify.js';
 import { type CheckOutcome, claimRequest, replayOf } from './claim-request.js';
@@ -11,6 +11,7 @@ import { Guard } from './guard.js';
 import { hasPassword } from './pages/logins.js';
 import { withRecovery } from './refuse.js';
 import { coreOf } from './state/core.js';
+import type { Identity } from './state/identity.js';
 import { type AnyOptions, policyOf } from './state/policy.js';
 import { fingerprintOf, type GuardedRequest, payloadOf } from './state/request.js';
 
@@ -19,9 +20,11 @@ export interface PageToken {
   readonly text: string;
   /** The browser's secret, which the token was made from. */
   readonly secret: string;
-  /** The field for, and a maker of, the token of a new page. */
-  readonly field: string;
+  /** The field in which the application would find a new token, if that is known. */
+  readonly field: string | undefined;
   renew(): string;
+  /** Stands for whoever is logged in now. */
+  login(): Identity;
 }
 
 /** The guard behind oncegate/csurf: a form runs once for each page and content. It does not check for forgery. */
@@ -32,12 +35,15 @@ export class ResentFormGuard extends Guard {
     private readonly tokenOf: (native: never) => PageToken,
   ) {
     const core = coreOf(gate, 'csurf');
-    super(core, policyOf('protect', core, options));
+    super(
+      core,
+      policyOf('protect', core, { ...options, identify: (native: never) => tokenOf(native).login() }),
+    );
   }
 
   /** A script may well mean to send the same thing twice, as with "add one more". */
   appliesTo(exchange: Exchange): boolean {
-    return isFormNavigation(exchange);
+    return !isSafeMethod(exchange.method) && isFormNavigation(exchange);
   }
 
   protected *check(request: GuardedRequest): Task<CheckOutcome> {
@@ -68,7 +74,7 @@ export class ResentFormGuard extends Guard {
     let outcome = yield* claimRequest(request, claim, fingerprint);
     if (outcome instanceof Refusal && outcome.reason === 'other_payload')
       outcome = yield* afterLoginChange(request, claim);
-    if (!(outcome instanceof Refusal) || outcome.reason !== 'login_changed') return outcome;
+    if (!(outcome instanceof Refusal) || outcome.reason !== 'login_changed' || !page.field) return outcome;
 
     const { recovery } = withRecovery(request, outcome, token, payload);
     outcome.recovery = recovery && { ...recovery, field: page.field, newToken: page.renew };
@@ -94,7 +100,7 @@ function asVerified(
   const unsigned = { issuedAt: 0, ttl: 0, instance: '', slot: '', identityTag: '', signature: '' };
   return {
     parts: { ...unsigned, text, nonce, reusable: false, scope: 'n' },
-    fields: [field],
+    fields: field ? [field] : [],
     browserSecret: secret,
     identity,
     sameIdentity: true,

@@ -18,13 +18,13 @@ export function wantsPage(exchange: Exchange): boolean {
 
 /** Whether a browser is sending a form by itself, and not for a script. */
 export function isFormNavigation(exchange: Exchange): boolean {
+  // First, because a form that a service worker passes on has lost its destination.
+  if (exchange.header('sec-fetch-mode') === 'navigate') return true;
   const destination = exchange.header('sec-fetch-dest');
   if (destination) return destination !== 'empty';
   // Over plain HTTP a browser sends no such header. Then only a page load asks for HTML first, unless jQuery does.
   const asksForPage = exchange.header('accept')?.startsWith('text/html') === true;
-  return (
-    exchange.header('sec-fetch-mode') === 'navigate' || (asksForPage && !exchange.header('x-requested-with'))
-  );
+  return asksForPage && !exchange.header('x-requested-with');
 }
 
 const PURPOSE_HEADERS = ['sec-purpose', 'purpose', 'x-sec-purpose', 'x-purpose', 'x-moz'];

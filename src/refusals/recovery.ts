@@ -53,7 +53,7 @@ export function recoveryForm(
   text: (key: string) => string,
   labelOf: (name: string) => string,
 ): string {
-  let hidden = `<input type="hidden" name="${recovery.field}" value="${recovery.newToken()}">`;
+  let hidden = `<input type="hidden" name="${escapeHtml(recovery.field)}" value="${recovery.newToken()}">`;
   let rows = '';
   let omitted = false;
   for (const [index, [name, value]] of recovery.fields.entries()) {

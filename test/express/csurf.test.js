@@ -200,6 +200,8 @@ test("a script's identical calls all run, and a form over plain HTTP does not", 
     [{ accept: '*/*' }, 2],
     [{ accept: FORM.accept }, 1],
     [{ 'sec-fetch-dest': 'iframe' }, 1],
+    // As Chromium sends a form that a service worker has passed on.
+    [{ 'sec-fetch-dest': 'empty', 'sec-fetch-mode': 'navigate' }, 1],
   ]) {
     const [form, before] = [{ _csrf: await app.page() }, app.runs];
     await times(2, () => app.visitor.post('/a', form, headers));
@@ -245,20 +247,38 @@ test('uploads are compared before or after their parser, and what cannot be seen
   }
 });
 
+const setJwt = (_req, res, name) => (name ? res.cookie('jwt', name) : res.clearCookie('jwt'));
+const inSessionAs = (key) => [
+  [sessions],
+  (req, _res, name) => Object.assign(req.session, { user: name && { [key]: name } }),
+  (req) => req.session.user?.[key],
+];
+const userFromCookie = () => (req, _res, next) => next(void Object.assign(req, { user: req.cookies.who }));
+
 const LOGINS = {
   'the session': [
     [sessions],
     (req, _res, name) => Object.assign(req.session, { user: name && { id: name, visits: Math.random() } }),
     (req) => req.session.user?.id,
   ],
-  'a cookie': [
-    [],
-    (_req, res, name) => (name ? res.cookie('jwt', name) : res.clearCookie('jwt')),
-    (req) => req.cookies.jwt,
+  'the session, as userId': inSessionAs('userId'),
+  'the session, under a name of its own': inSessionAs('badge'),
+  'a cookie': [[], setJwt, (req) => req.cookies.jwt],
+  'a cookie, beside a session': [[sessions], setJwt, (req) => req.cookies.jwt],
+  'req.user': [
+    [sessions, userFromCookie],
+    (_req, res, name) => (name ? res.cookie('who', name) : res.clearCookie('who')),
+    (req) => req.user,
+  ],
+  'a place that only identify knows': [
+    [sessions],
+    (req, _res, name) => Object.assign(req.session, { clerk: name }),
+    (req) => req.session.clerk,
+    { identify: (req) => req.session.clerk },
   ],
 };
 
-for (const [place, [before, setUser, userOf]] of Object.entries(LOGINS)) {
+for (const [place, [before, setUser, userOf, options]] of Object.entries(LOGINS)) {
   test(`with the login in ${place}, nobody gets another's answer, and a replay pretends no login`, async (t) => {
     const paid = latch();
     async function handler(req, res, run) {
@@ -266,7 +286,7 @@ for (const [place, [before, setUser, userOf]] of Object.entries(LOGINS)) {
       if (req.path !== '/order') setUser(req, res, req.body.name);
       res.end(`run ${run} for ${userOf(req)}`);
     }
-    const app = await application(t, csurf({ cookie: true }), {
+    const app = await application(t, csurf({ cookie: true, ...options }), {
       before: before.map((make) => make()),
       handler,
     });
@@ -297,6 +317,62 @@ for (const [place, [before, setUser, userOf]] of Object.entries(LOGINS)) {
     );
   });
 }
+
+test('the page for another login offers a form that a custom "value" accepts, or none', async (t) => {
+  const value = (req) => req.body['my"token'] ?? req.query.token;
+  const app = await application(t, csurf({ cookie: true, value }));
+  const as = (name, path, fields) => app.visitor.post(path, fields, { ...FORM, authorization: name });
+
+  const form = { 'my"token': await app.page(), item: 'tea' };
+  await as('alice', '/a', form);
+  const renewed = /name="my&\w+;token" value="(.*?)"/.exec((await as('bob', '/a', form)).text)[1];
+  assert.equal((await as('bob', '/a', { ...form, 'my"token': renewed })).text, 'run 2');
+
+  const path = `/a?token=${await app.page()}`;
+  await as('alice', path, { item: 'tea' });
+  const { status, text } = await as('bob', path, { item: 'tea' });
+  assert.deepEqual([status, text.includes('<form'), app.runs], [403, false, 3]);
+});
+
+test('a GET that needs a token runs each time', async (t) => {
+  const app = await application(t, csurf({ cookie: true }));
+  const strict = await application(t, csurf({ cookie: true, ignoreMethods: [] }));
+  const path = `/report?_csrf=${await app.page()}`;
+  for (const run of [1, 2])
+    assert.equal((await app.visitor.at(strict.url).get(path, FORM)).text, `run ${run}`);
+});
+
+for (const order of ['before', 'after']) {
+  test(`with a report-only protect ${order} it, a throw and release() still reach its claim`, async (t) => {
+    const guards = [csurf({ cookie: true }), protect(createGate({ field: '_new' }), { reportOnly: true })];
+    function handler(req, res) {
+      if (req.path === '/pay') throw Object.assign(new Error('Slow down'), { status: 429 });
+      req.gate.release();
+      res.end(req.gate.field());
+    }
+    const app = await application(t, order === 'before' ? guards.reverse() : guards, { handler });
+    const form = { _csrf: await app.page() };
+    for (let i = 0; i < 2; i++) assert.equal((await app.visitor.post('/pay', form, FORM)).status, 429);
+    assert.equal(app.runs, 1);
+    for (let i = 0; i < 2; i++) assert.match((await app.visitor.post('/export', form, FORM)).text, /_new/);
+    assert.equal(app.runs, 3);
+  });
+}
+
+test('a missing session has a hint, but not in production', (t) => {
+  const before = { ...process.env };
+  t.after(() => {
+    process.env = before;
+  });
+  const hintIn = (NODE_ENV) => {
+    process.env = { ...before, NODE_ENV };
+    let hint;
+    csurf()({ headers: {} }, { setHeader() {} }, (error) => ({ hint } = error));
+    return hint;
+  };
+  assert.match(hintIn('development'), /session middleware/);
+  assert.equal(hintIn('production'), undefined);
+});
 
 test('a token after a new session is for that session', async (t) => {
   const handler = (req, res) => req.csrfToken() && req.session.regenerate(() => res.end(req.csrfToken()));

@@ -35,6 +35,8 @@ export class GuardedRequest implements Browser {
   readonly url: string;
   /** The same request, as the guard after this one sees it. */
   inner: GuardedRequest | undefined = undefined;
+  /** The same request, as oncegate/csurf sees it. It shares no token or login with this guard. */
+  beside: GuardedRequest | undefined = undefined;
   #cookies: CookieJar | undefined;
   #issuer: TokenIssuer | undefined;
 
@@ -97,7 +99,8 @@ export function fingerprintOf(
 /** The recorders of all the guards that hold a claim for the request. */
 export function recordersOf(request: GuardedRequest | undefined): ResponseRecorder[] {
   if (!request) return [];
-  return [...(request.recorder ? [request.recorder] : []), ...recordersOf(request.outer)];
+  const { recorder, outer, beside } = request;
+  return [...(recorder ? [recorder] : []), ...recordersOf(outer), ...recordersOf(beside)];
 }
 
 /** Has every guard give its claim back when the response ends. A request with steps that had effects only stops. */
