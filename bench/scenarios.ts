@@ -42,7 +42,7 @@ function form(framework: 'onExpress' | 'onFastify', load: Load): Scenario {
     contenders: {
       bare: contender('bare'),
       ...((load === 'post' || load === 'render') && { [peer]: contender('peer') }),
-      ...(load === 'post' && { 'the same with @node-idempotency': contender('peer with keys') }),
+      ...(load === 'post' && { 'plus @node-idempotency': contender('peer with keys') }),
       oncegate: contender('oncegate'),
     },
   };
