@@ -141,8 +141,11 @@ describe('Redis', needsRedis, () => {
 
   test('a master that has a replica does not trust the append-only file at its own address either', async (t) => {
     const { master } = await started(t, startRedisPair(...DURABLE));
-    const shop = await shopOn(t, await connected(t, new Redis(master.url)));
+    const client = await connected(t, new Redis(master.url));
+    const shop = await shopOn(t, client);
     const _csrf = await shop.visitor.token();
+    // Issuing a token reads the store's clock. A token from during an unanswered reading stays good: docs/stores.md.
+    await client.ping();
     await master.stop().then(master.start);
     assertRefused(await shop.order(_csrf), 403, 'token_expired');
   });
