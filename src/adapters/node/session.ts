@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { override } from './internals.js';
 
 type Done = (error?: unknown) => void;
 
@@ -22,5 +23,5 @@ export function leaveSessionUnsaved({ session, sessionID, headers }: WithSession
   const content = contentOf(session);
   const saveIfChanged = (done?: Done): unknown =>
     contentOf(session) === content ? done && process.nextTick(done) : save.call(session, done);
-  Object.defineProperty(session, 'save', { configurable: true, writable: true, value: saveIfChanged });
+  override(session, 'save', saveIfChanged);
 }
